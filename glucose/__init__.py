@@ -1,0 +1,1 @@
+"""The subject: records, units, histories, file formats and clinical metrics."""

@@ -1,0 +1,1 @@
+"""A trained model at run time: bundles, their inputs, and the forecast function."""

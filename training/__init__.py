@@ -1,0 +1,1 @@
+"""Offline work: fitting methods, exporting them to ONNX, and reporting on them."""
