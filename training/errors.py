@@ -1,0 +1,5 @@
+"""Failures that the user can mend."""
+
+
+class TrainingError(Exception):
+    """Shown as one line, without a traceback."""
