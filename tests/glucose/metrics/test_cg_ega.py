@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from glucose.metrics.cg_ega import Label, RateZone, Region, allowances, labels, point_zones, rate_zones, regions
+from glucose.metrics.cg_ega import Label, Region, allowances, labels, point_zones, rate_zones, regions
 from glucose.metrics.zones import Zone
 from tests.shared_material import SHARED, needs_shared
 
