@@ -1,0 +1,6 @@
+"""How far ahead forecasts reach."""
+
+STEP_MINUTES = 5
+TRAJECTORY_MINUTES = tuple(range(STEP_MINUTES, 121, STEP_MINUTES))
+HORIZONS_MINUTES = (30, 60, 90, 120)
+HORIZON_STEPS = [TRAJECTORY_MINUTES.index(minutes) for minutes in HORIZONS_MINUTES]

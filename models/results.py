@@ -1,0 +1,61 @@
+"""Forecasts as columns, one row for each moment asked about."""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.horizons import HORIZONS_MINUTES, TRAJECTORY_MINUTES
+
+
+class Refusal(IntEnum):
+    NONE = 0
+    STALE_HISTORY = 1
+    INSUFFICIENT_HISTORY = 2
+    MODEL_FAILED = 3
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """Glucose is in mg/dL. A refused row holds NaN, but has its origin and glucose if there was a reading."""
+
+    refusal: NDArray[np.int8]
+    origin_s: NDArray[np.int64]
+    glucose_mg_dl: NDArray[np.float64]
+    forecaster: NDArray[np.object_]
+    # [rows, TRAJECTORY_MINUTES], NaN at steps that the method does not give
+    value: NDArray[np.float64]
+    lower: NDArray[np.float64]
+    upper: NDArray[np.float64]
+    # [rows, HORIZONS_MINUTES]
+    low_risk: NDArray[np.float64]
+    high_risk: NDArray[np.float64]
+    flag: NDArray[np.int8]
+    doubts: NDArray[np.int64]
+    # [rows, HORIZONS_MINUTES, (AP, BE, EP)]
+    chances: NDArray[np.float64]
+
+    @classmethod
+    def blank(cls, rows: int) -> "Forecasts":
+        steps, horizons = (rows, len(TRAJECTORY_MINUTES)), (rows, len(HORIZONS_MINUTES))
+        return cls(
+            refusal=np.full(rows, Refusal.INSUFFICIENT_HISTORY, np.int8),
+            origin_s=np.zeros(rows, np.int64),
+            glucose_mg_dl=np.full(rows, np.nan),
+            forecaster=np.full(rows, None, object),
+            value=np.full(steps, np.nan),
+            lower=np.full(steps, np.nan),
+            upper=np.full(steps, np.nan),
+            low_risk=np.full(horizons, np.nan),
+            high_risk=np.full(horizons, np.nan),
+            flag=np.full(horizons, -1, np.int8),
+            doubts=np.zeros(horizons, np.int64),
+            chances=np.full((*horizons, 3), np.nan),
+        )
+
+    def __len__(self) -> int:
+        return len(self.refusal)
+
+    def __getitem__(self, rows: slice | NDArray) -> "Forecasts":
+        return Forecasts(*(getattr(self, column.name)[rows] for column in fields(self)))
