@@ -1,0 +1,199 @@
+"""Gathers what the readers find, and accounts for every row that gives no record."""
+
+import re
+from collections import Counter
+from itertools import pairwise
+from operator import itemgetter
+from typing import NamedTuple, TypeVar
+
+from glucose.clock import Clock, RecordedClock, ZoneClock
+from glucose.formats import cells
+from glucose.formats.errors import FormatError, RecordError
+from glucose.formats.options import ReadOptions
+from glucose.formats.parsed import ParsedFile, RecordKind, Rejection
+from glucose.notice import Notice
+from glucose.plausibility import MAX_GLUCOSE_MG_DL, MIN_GLUCOSE_MG_DL, implausibility
+from glucose.records import Carbs, Insulin, InsulinKind, OutOfRange, Reading, Record, Records, Source
+from glucose.units import Unit
+
+Event = TypeVar("Event", Insulin, Carbs)
+
+NOTHING_TO_KEEP = "no glucose, insulin or carbs"
+UNIT_OPTION = "give the unit option (--unit): mg/dL or mmol/L"
+# With more of its values impossible than this, a file's few possible ones are in the wrong unit too.
+_WRONG_UNIT_SHARE = 0.75
+# Beyond this the file is not what it seems, and the list of reasons would outgrow the file itself.
+_MAX_REJECTIONS = 500_000
+_MAX_KNOWN_VALUES = 10_000
+
+
+class Moment(NamedTuple):
+    """Where a row is in its file, and when it happened."""
+
+    position: int
+    time_s: int
+    problem: str | None = None
+    """Why the row has no usable time."""
+    is_shuffled: bool = False
+    """The time may be an hour off, among rows that are an hour off the other way."""
+
+
+class Collector:
+    """Takes raw cells or JSON values. An empty one gives nothing, and a bad one a rejection."""
+
+    def __init__(self, options: ReadOptions, now_s: float) -> None:
+        self.options = options
+        self.now_s = now_s
+        self.records = Records()
+        self.outcomes = 0
+        """Grows with each record, rejection and skip, which shows whether a row has been accounted for."""
+        self.offsets_s: list[tuple[int, int]] = []
+        """(time, offset from UTC) wherever the file states one."""
+        self._rejected: dict[RecordKind, list[Rejection]] = {"readings": [], "insulin": [], "carbs": []}
+        self._rejection_count = 0
+        self._impossible_values = 0
+        self._skipped: Counter[str] = Counter()
+        self._warnings: dict[Notice, None] = {}
+        self._known_values: dict[tuple[str, Unit | None], tuple[float, OutOfRange | None]] = {}
+
+    def unit(self, stated: Unit | None) -> Unit:
+        """The unit of a glucose column: the file's own, else the user's."""
+        given = self.options.unit
+        if stated and given and stated is not given:
+            self.warn("unit_from_file", f"The file states {stated}, so the unit option ({given}) was not used.")
+        if unit := stated or given:
+            return unit
+        raise FormatError("unit_required", f"the file does not name the unit of its glucose values: {UNIT_OPTION}")
+
+    def reading(
+        self,
+        at: Moment,
+        value: object,
+        unit: Unit | None,
+        source: Source = Source.CGM,
+        mark: OutOfRange | None = None,
+        limits: dict[OutOfRange, float] = cells.SENSOR_LIMITS,
+    ) -> None:
+        if value == "":
+            return
+        # A sensor has a few hundred different values, so each is parsed once.
+        parsed = self._known_values.get((value, unit)) if isinstance(value, str) else None
+        if parsed is None:
+            try:
+                parsed = cells.glucose(value, unit, limits)
+            except RecordError as error:
+                return self.reject("readings", at.position, str(error))
+            if parsed is None:
+                return
+            if isinstance(value, str) and not parsed[1] and len(self._known_values) < _MAX_KNOWN_VALUES:
+                self._known_values[value, unit] = parsed
+        self.add(at, Reading(at.time_s, parsed[0], source, mark or parsed[1]))
+
+    def insulin(
+        self, at: Moment, kind: InsulinKind, value: object, duration: object = None, sender_id: str | None = None
+    ) -> None:
+        """A dose of 0 with no id is a device's way to say "none". A basal rate of 0 is a suspended pump."""
+        try:
+            amount = cells.number(value, "insulin", cells.UNITS_OF_INSULIN)
+            if amount is not None and (amount or sender_id or kind is InsulinKind.BASAL):
+                self.add(at, Insulin(at.time_s, kind, amount, cells.minutes(duration), sender_id))
+        except RecordError as error:
+            self.reject("insulin", at.position, str(error))
+
+    def carbs(self, at: Moment, value: object, sender_id: str | None = None) -> None:
+        try:
+            grams = cells.number(value, "carbs", cells.UNITS_OF_CARBS)
+            if grams is not None and (grams or sender_id):
+                self.add(at, Carbs(at.time_s, grams, sender_id))
+        except RecordError as error:
+            self.reject("carbs", at.position, str(error))
+
+    def add(self, at: Moment, record: Record) -> None:
+        problem = at.problem or implausibility(record, self.now_s)
+        self.outcomes += 1
+        if isinstance(record, Reading):
+            if at.is_shuffled and record.source is Source.CGM:
+                problem = "the time is in the hour that the clock repeats, and the file's order does not tell which"
+            if not problem:
+                return self.records.readings.append(record)
+            # Zero is how many files say "no reading", in either unit.
+            if record.mg_dl and not at.problem and not MIN_GLUCOSE_MG_DL <= record.mg_dl <= MAX_GLUCOSE_MG_DL:
+                self._impossible_values += 1
+            self.reject("readings", at.position, problem)
+        elif problem:
+            self.reject("carbs" if isinstance(record, Carbs) else "insulin", at.position, problem)
+        elif isinstance(record, Carbs):
+            self.records.carbs.append(record)
+        else:
+            self.records.insulin.append(record)
+
+    def reject(self, kind: RecordKind, position: int, reason: str) -> None:
+        self.outcomes += 1
+        self._rejection_count += 1
+        if self._rejection_count > _MAX_REJECTIONS:
+            raise FormatError("too_many_bad_rows", f"over {_MAX_REJECTIONS} rows are unusable, such as: {reason}")
+        self._rejected[kind].append(Rejection(position, reason))
+
+    def skip(self, reason: str, count: int = 1) -> None:
+        self.outcomes += 1
+        if count:
+            self._skipped[reason] += count
+
+    def warn(self, code: str, detail: str) -> None:
+        self._warnings[Notice(code, detail)] = None
+
+    def finish(self, format_name: str) -> ParsedFile:
+        self._check_unit()
+        records = Records(
+            sorted(self.records.readings, key=itemgetter(0, 2)),
+            self._distinct(self.records.insulin),
+            self._distinct(self.records.carbs),
+        )
+        self._warn_about(records)
+        rejected = {kind: sorted(rejections) for kind, rejections in self._rejected.items()}
+        return ParsedFile(format_name, records, rejected, dict(self._skipped), list(self._warnings), self._clock())
+
+    def _check_unit(self) -> None:
+        total = self._impossible_values + len(self.records.readings)
+        if self._impossible_values > max(_WRONG_UNIT_SHARE * total, 1):
+            raise FormatError(
+                "implausible_unit",
+                f"{self._impossible_values} of {total} glucose values are impossible in the unit that they were "
+                f"read in: correct the unit that the file names or, if it names none, {UNIT_OPTION}",
+            )
+
+    def _distinct(self, events: list[Event]) -> list[Event]:
+        """One event for each identity, as the service would store them: the sender's id, else time, kind and amount."""
+        latest = {event.sender_id or event[: 3 if isinstance(event, Insulin) else 2]: event for event in events}
+        self.skip("a repeat of another dose or meal", len(events) - len(latest))
+        return sorted(latest.values(), key=lambda event: (event[:2], str(event)))
+
+    def _warn_about(self, records: Records) -> None:
+        if unknown := sum(dose.kind is InsulinKind.UNKNOWN for dose in records.insulin):
+            self.warn(
+                "unknown_insulin",
+                f"The file does not say whether {unknown} of its doses are rapid or long-acting. "
+                "They are kept as unknown, and no forecast uses them.",
+            )
+        if conflicts := sum(a[0] == b[0] and a[2] is b[2] and a[1] != b[1] for a, b in pairwise(records.readings)):
+            self.warn("conflicting_readings", f"{conflicts} times have two different readings. The later row counts.")
+        if not records.readings:
+            self.warn("no_readings", "The file holds no usable glucose readings.")
+        for reason, count in self._skipped.items():
+            self.warn("skipped_rows", f"Skipped {count} {'row' if count == 1 else 'rows'}: {reason}.")
+        for kind, rejections in self._rejected.items():
+            if rejections:
+                # Figures differ from row to row; the cause does not.
+                causes = Counter(re.sub(r"\d", "", reason) for _, reason in rejections)
+                cause = causes.most_common(1)[0][0]
+                example = next(reason for _, reason in rejections if re.sub(r"\d", "", reason) == cause)
+                self.warn("rejected_rows", f"Rejected {len(rejections)} of the rows with {kind}, such as: {example}.")
+
+    def _clock(self) -> Clock:
+        if self.options.timezone:
+            return ZoneClock(self.options.timezone)
+        changes: list[tuple[int, int]] = []
+        for time_s, offset_s in sorted(self.offsets_s):
+            if not changes or changes[-1][1] != offset_s:
+                changes.append((time_s, offset_s))
+        return RecordedClock(*zip(*changes, strict=True)) if changes else ZoneClock()

@@ -1,0 +1,34 @@
+"""What reading a file gives."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from glucose.clock import Clock
+from glucose.history import History
+from glucose.notice import Notice
+from glucose.records import Records
+
+RecordKind = Literal["readings", "insulin", "carbs"]
+
+
+class Rejection(NamedTuple):
+    index: int  # type: ignore[assignment]  # The receipt's name for it; hides `tuple.index`.
+    """A table's line, counted from 1, or a document's position, counted from 0."""
+    reason: str
+
+
+@dataclass(frozen=True)
+class ParsedFile:
+    format: str
+    records: Records
+    """Plausible records only, oldest first."""
+    rejected: dict[RecordKind, list[Rejection]]
+    """Rows that should have given a record and could not."""
+    skipped: dict[str, int]
+    """How many rows hold nothing that we keep, by reason. The warnings say the same in words."""
+    warnings: list[Notice]
+    clock: Clock
+    """The zone if one was given, else the file's own offsets."""
+
+    def history(self) -> History:
+        return History.from_records(self.records, self.clock)

@@ -1,0 +1,111 @@
+"""Rows of text cells, from delimited text or a workbook's sheet."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+from itertools import islice
+
+from glucose.formats.cells import words
+
+Row = tuple[int, list[str]]
+"""The line's number, counted from 1, and its cells."""
+
+# How far down a header is looked for.
+HEAD_ROWS = 60
+_DELIMITERS = ",;\t|"
+_MAX_LINES_IN_CELL = 50
+_MAX_LINE_CHARS = 100_000
+_MAX_HEADER_CELLS = 300
+_MAX_LABEL_CHARS = 200
+_CLOCK_TIME = re.compile(r"\d:\d\d")
+
+
+class Header:
+    """A row seen as column labels."""
+
+    def __init__(self, row: Row) -> None:
+        self.line, cells = row
+        self.labels = [words(cell[:_MAX_LABEL_CHARS]) for cell in cells[:_MAX_HEADER_CELLS]]
+
+    def all(self, pattern: str) -> list[int]:
+        """The columns whose label, with its spaces or without them, holds the regular expression."""
+        search = re.compile(pattern).search
+        return [at for at, label in enumerate(self.labels) if search(label) or search(label.replace(" ", ""))]
+
+    def find(self, *patterns: str) -> int | None:
+        """The first column that matches, trying the patterns in turn."""
+        return next((column for pattern in patterns for column in self.all(pattern)), None)
+
+    def label(self, column: int | None) -> str:
+        return self.labels[column] if column is not None and column < len(self.labels) else ""
+
+
+class Table:
+    """Rows are produced anew on each pass, so that a large file is never held as cells. Empty rows are left out."""
+
+    def __init__(self, name: str, rows: Callable[[], Iterator[Row]]) -> None:
+        self.name = name
+        self.rows = rows
+
+    @cached_property
+    def head(self) -> list[Row]:
+        return list(islice(self.rows(), HEAD_ROWS))
+
+    @cached_property
+    def headers(self) -> list[Header]:
+        """Each row that could be the header."""
+        return [Header(row) for row in self.head if len(row[1]) > 1]
+
+    def below(self, header: Header) -> Iterator[Row]:
+        return (row for row in self.rows() if row[0] > header.line)
+
+    def above(self, header: Header) -> list[str]:
+        return [cell for line, cells in self.head if line < header.line for cell in cells]
+
+
+def cell(cells: Sequence[str], column: int | None) -> str:
+    return cells[column].strip() if column is not None and column < len(cells) else ""
+
+
+def delimited_tables(name: str, utf8: bytes) -> Iterator[Table]:
+    """The text split at each delimiter that it may use, likeliest first. The one that yields a header is right."""
+    start = utf8[: 1 << 16]
+    for delimiter in sorted(_DELIMITERS, key=lambda delimiter: -start.count(delimiter.encode())):
+        if delimiter.encode() in start:
+            yield Table(name, partial(_split_rows, utf8, delimiter))
+
+
+def _split_rows(utf8: bytes, delimiter: str) -> Iterator[Row]:
+    blank = delimiter + ' \t\n"\xa0\x00\x1a'
+    for number, line in _whole_lines(utf8, delimiter):
+        if not line.strip(blank):
+            continue
+        if '"' in line:
+            yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:
+            yield number, line.split(delimiter)
+
+
+def _whole_lines(utf8: bytes, delimiter: str) -> Iterator[tuple[int, str]]:
+    """Lines, joined where a quoted cell holds a line break. A stray quote must not swallow the rows after it."""
+    opens_cell = re.compile(f'(?:^|[{delimiter}]) *"(?:[^"]|"")*+$').search
+    held: list[tuple[int, str]] = []
+    for number, line in enumerate(io.TextIOWrapper(io.BytesIO(utf8), "utf-8"), 1):
+        line = line[:_MAX_LINE_CHARS].rstrip("\n")
+        if held:
+            is_next_row = delimiter in line and _CLOCK_TIME.search(line) and _CLOCK_TIME.search(held[0][1])
+            if not is_next_row and len(held) < _MAX_LINES_IN_CELL:
+                held.append((number, line))
+                if line.count('"') % 2:
+                    yield held[0][0], " ".join(part for _, part in held)[:_MAX_LINE_CHARS]
+                    held = []
+                continue
+            yield from held
+            held = []
+        if '"' in line and line.count('"') % 2 and opens_cell(line):
+            held.append((number, line))
+        else:
+            yield number, line
+    yield from held

@@ -1,0 +1,180 @@
+"""Dates and times as files spell them."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime
+from functools import lru_cache
+
+from glucose.clock import DAY_S
+from glucose.formats.cells import tidy, words
+from glucose.formats.errors import FormatError, RecordError
+from glucose.formats.options import DateOrder
+
+Stamp = tuple[int, int | None]
+"""Seconds since 1970 on the writer's clock, and how far that clock is ahead of UTC if the text says so."""
+
+_EPOCH_DAY = date(1970, 1, 1).toordinal()
+_SPREADSHEET_EPOCH_DAY = date(1899, 12, 30).toordinal()
+# Wide enough to report a wrong year as such, and narrow enough for any zone's arithmetic.
+_YEARS = range(1000, 9000)
+# Two-digit years follow POSIX: 69 is 1969, and 68 is 2068.
+_CENTURY_PIVOT = 69
+_MAX_STAMP_CHARS = 80
+_UNREADABLE = "the time is not a date with a time of day"
+
+_CLOCK = re.compile(
+    r"(?<![\d:])(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
+    r"(?: ?(?P<half>[ap])\.? ?m\b\.?)?(?: ?(?:uhr|h)\b)?"
+    r"(?: ?(?P<utc>z|utc|gmt)(?![a-z]))?(?: ?(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?![-/.\d]))?",
+    re.ASCII,
+)
+_DOTTED_CLOCK = re.compile(r"(?<=[ t])(\d{1,2})\.(\d\d)(?:\.(\d\d))?$")
+_YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年 ] ?(\d\d?) ?[-/.月 ] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)")
+_YEAR_LAST = re.compile(r"(?<![\d./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(\d\d)(z|[-+]\d{4})?")
+_NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e\+?\d\d?)?", re.ASCII)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+# English, German, French, Spanish, Italian, Dutch and Portuguese.
+_MONTHS = tuple(
+    re.compile(starts)
+    for starts in (
+        *("jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu"),
+        *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic"),
+    )
+)
+
+
+def parse_stamp(text: str, order: DateOrder | None = None) -> Stamp:
+    """Raises RecordError, also for a date such as 01/02/2026 when there is no `order`."""
+    if len(text) >= 16 and text[4] == "-" and text[13] == ":":
+        try:
+            moment = datetime.fromisoformat(text)
+        except ValueError:
+            pass
+        else:
+            if moment.year in _YEARS:
+                offset = moment.utcoffset()
+                day_s = (moment.toordinal() - _EPOCH_DAY) * DAY_S
+                wall_s = day_s + moment.hour * 3600 + moment.minute * 60 + moment.second
+                return wall_s, None if offset is None else offset.days * DAY_S + offset.seconds
+    if len(text) > _MAX_STAMP_CHARS:
+        raise RecordError(_UNREADABLE)
+    return _parse_spelled(tidy(text).lower(), order)
+
+
+def from_epoch(count: float) -> int:
+    """Seconds, from seconds or milliseconds since 1970. The two cannot be confused between 1973 and 5138."""
+    if not 1e8 <= count < 1e14:
+        raise RecordError("the time is not a count of seconds or milliseconds since 1970")
+    return int(count if count < 1e11 else count // 1000)
+
+
+def _parse_spelled(text: str, order: DateOrder | None) -> Stamp:
+    if not text:
+        raise RecordError("the time is missing")
+    if ":" not in text:
+        if compact := _COMPACT.fullmatch(text):
+            text = "{} {}:{}:{}{}".format(*compact.groups(""))
+        elif _NUMBER.fullmatch(text):
+            return _from_number(text)
+        else:
+            text = _DOTTED_CLOCK.sub(lambda clock: ":".join(filter(None, clock.groups())), text)
+    clock = _CLOCK.search(text)
+    if clock is None:
+        raise RecordError(_UNREADABLE)
+    day = _day(text[: clock.start()] + " " + text[clock.end() :], order)
+    return day * DAY_S + _time_of_day_s(clock), _offset_s(clock)
+
+
+def _from_number(text: str) -> Stamp:
+    count = float(text.replace(",", "."))
+    if "e" in text and len(text.partition("e")[0]) < 11:
+        raise RecordError("a spreadsheet has rounded the time away")
+    # A spreadsheet's days, from 1954 to 2119.
+    if 20_000 <= count < 80_000:
+        return round((count + _SPREADSHEET_EPOCH_DAY - _EPOCH_DAY) * DAY_S), None
+    return from_epoch(count), 0
+
+
+def _time_of_day_s(clock: re.Match[str]) -> int:
+    hour, minute, second = int(clock["hour"]), int(clock["minute"]), int(clock["second"] or 0)
+    if clock["half"] and hour <= 12:
+        hour = hour % 12 + (12 if clock["half"] == "p" else 0)
+    time_s = hour * 3600 + minute * 60 + second
+    if minute > 59 or second > 60 or time_s > DAY_S or (clock["half"] == "a" and hour > 12):
+        raise RecordError("the time of day does not exist")
+    return time_s
+
+
+def _offset_s(clock: re.Match[str]) -> int | None:
+    if not clock["sign"]:
+        return 0 if clock["utc"] else None
+    hours, minutes = int(clock["hours"]), int(clock["minutes"] or 0)
+    if hours > 15 or minutes > 59:
+        raise RecordError("the time's offset does not exist")
+    return (hours * 3600 + minutes * 60) * (-1 if clock["sign"] == "-" else 1)
+
+
+@lru_cache(maxsize=256)
+def _day(text: str, order: DateOrder | None) -> int:
+    text = _WEEKDAY.sub("", text.strip(" ,")).removesuffix(" at").rstrip(" ,t_-")
+    if parts := _YEAR_FIRST.fullmatch(text):
+        year, month, day = filter(None, parts.groups())
+    elif parts := _YEAR_LAST.fullmatch(text.rstrip(".")):
+        first, _, second, year = parts.groups()
+        if order is None and int(first) != int(second):
+            raise RecordError("the date may be day or month first")
+        day, month = (first, second) if order == "dmy" else (second, first)
+    else:
+        year, month, day = _with_month_name(text)
+    full_year = int(year) if len(year) == 4 else int(year) + (1900 if int(year) >= _CENTURY_PIVOT else 2000)
+    try:
+        if full_year in _YEARS:
+            return date(full_year, int(month), int(day)).toordinal() - _EPOCH_DAY
+    except ValueError:
+        pass
+    raise RecordError("the date does not exist")
+
+
+def _with_month_name(text: str) -> tuple[str, str, str]:
+    parts = re.findall(r"[0-9]+|[^\W0-9]+", words(text))
+    names = [part for part in parts if not part.isdigit() and part not in ("st", "nd", "rd", "th", "de", "of")]
+    numbers = [part for part in parts if part.isascii() and part.isdigit()]
+    months = [str(at) for at, month in enumerate(_MONTHS, 1) if len(names) == 1 and month.match(names[0])]
+    if not months or len(numbers) != 2:
+        raise RecordError(_UNREADABLE)
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    if len(day) > 2 or len(year) not in (2, 4):
+        raise RecordError(_UNREADABLE)
+    return year, months[0], day
+
+
+class DateEvidence:
+    """What a set of texts shows about dates whose year comes last."""
+
+    def __init__(self, texts: Iterable[str]) -> None:
+        # The start of each text is enough to tell dates apart, and there are few of those.
+        starts = {text[:22].partition(":")[0]: None for text in texts if text[4:5] != "-" or not text[:4].isdigit()}
+        self._dates = list({found.groups(): None for text in starts for found in _YEAR_LAST.finditer(tidy(text))})
+
+    @property
+    def example(self) -> str | None:
+        """A date that reads differently in the two orders."""
+        return next((f"{a}{mark}{b}{mark}{year}" for a, mark, b, year in self._dates if int(a) != int(b)), None)
+
+    @property
+    def spellings(self) -> set[tuple[str, int]]:
+        return {(mark, len(year)) for _, mark, _, year in self._dates}
+
+    def orders(self, spellings: set[tuple[str, int]]) -> set[DateOrder]:
+        """The orders proved by a day above 12, among the dates that are spelled in one of these ways."""
+        pairs = [(int(a), int(b)) for a, mark, b, year in self._dates if (mark, len(year)) in spellings]
+        return {"dmy" if a > 12 else "mdy" for a, b in pairs if min(a, b) <= 12 < max(a, b) <= 31}
+
+    def check_year_is_last(self) -> None:
+        """In 26-03-01, 26-03-02, 26-03-03 it is the day that comes last."""
+        short = [(a, year) for a, _, _, year in self._dates if len(year) == 2]
+        if len({year for _, year in short}) > len({a for a, _ in short}):
+            raise FormatError(
+                "ambiguous_date", "the dates seem to start with a two-digit year: save them with four-digit years"
+            )
