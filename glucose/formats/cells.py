@@ -14,9 +14,7 @@ SENSOR_LIMITS = {OutOfRange.LOW: 40.0, OutOfRange.HIGH: 400.0}
 _MISSING = {"", "-", "--", "---", "\u2013", "\u2014", ".", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n"}
 _LOW_WORDS = "low|lo|niedrig|bas|basse|bajo|baja|basso|bassa|baixo|laag|lag|lagt|lav|lavt|matala|niski|nizka"
 _HIGH_WORDS = "high|hi|hoch|haut|haute|eleve|elevee|alto|alta|hoog|hog|hogt|høy|høj|korkea|wysoki|vysoka"
-_RANGE_WORDS = {word: OutOfRange.LOW for word in _LOW_WORDS.split("|")} | {
-    word: OutOfRange.HIGH for word in _HIGH_WORDS.split("|")
-}
+_RANGE_WORDS = dict.fromkeys(_LOW_WORDS.split("|"), OutOfRange.LOW) | dict.fromkeys(_HIGH_WORDS.split("|"), OutOfRange.HIGH)
 _UNIT_NAMES = {Unit.MG_DL: re.compile(r"mg ?(per )?dl|мг дл"), Unit.MMOL_L: re.compile(r"mmol|ммоль")}
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?([^\d]*)", re.ASCII)
 UNITS_OF_INSULIN = re.compile(r"(u|iu|e|ie|ui|units?)( (h|hr|hour))?")

@@ -1,0 +1,72 @@
+"""JSON, as a list of objects."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import orjson
+
+from glucose.formats.errors import FormatError
+
+_MONGO_WRAPPERS = ("$oid", "$date", "$numberLong", "$numberInt", "$numberDouble")
+_JSON_START = re.compile(rb'\s*(\[\s*[\[{\]]|\{\s*["}])')
+
+
+class Fields:
+    """A JSON object's values by key, in any letter case. What is absent, or of the wrong type, is empty."""
+
+    def __init__(self, document: object) -> None:
+        items = document.items() if isinstance(document, Mapping) else ()
+        self._values = {str(key).strip().lower(): value for key, value in items}
+
+    def __contains__(self, key: str) -> bool:
+        return key.lower() in self._values
+
+    def get(self, *keys: str) -> Any:
+        """The first of these that has a value."""
+        for key in keys:
+            value = self._values.get(key.lower())
+            while isinstance(value, dict) and len(value) == 1 and next(iter(value)) in _MONGO_WRAPPERS:
+                value = next(iter(value.values()))
+            if value is not None and value != "":
+                return value
+        return None
+
+    def text(self, *keys: str) -> str:
+        value = self.get(*keys)
+        return str(value).strip() if isinstance(value, str | int | float) else ""
+
+    def word(self, *keys: str) -> str:
+        return self.text(*keys).lower()
+
+    def child(self, key: str) -> "Fields":
+        return Fields(self._nested(key))
+
+    def children(self, key: str) -> list["Fields"]:
+        nested = self._nested(key)
+        return [Fields(item) for item in nested] if isinstance(nested, list) else []
+
+    def _nested(self, key: str) -> Any:
+        """Some exports put an object or a list in a string."""
+        value = self.get(key)
+        try:
+            return orjson.loads(value) if isinstance(value, str) else value
+        except orjson.JSONDecodeError:
+            return None
+
+
+def is_json(utf8: bytes) -> bool:
+    return _JSON_START.match(utf8) is not None
+
+
+def load_documents(utf8: bytes) -> list[Any]:
+    """The items of an array, a single object, or one object a line."""
+    try:
+        loaded = orjson.loads(utf8)
+    except orjson.JSONDecodeError as error:
+        try:
+            return [orjson.loads(line) for line in utf8.splitlines() if line.strip()]
+        except orjson.JSONDecodeError:
+            detail = f"the JSON is damaged or cut short at line {error.lineno}, column {error.colno}: export it again"
+            raise FormatError("damaged_file", detail) from None
+    return loaded if isinstance(loaded, list) else [loaded]

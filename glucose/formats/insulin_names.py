@@ -1,0 +1,26 @@
+"""The kind of a dose, from the words that a device or a person put beside it."""
+
+import re
+
+from glucose.formats.cells import words
+from glucose.records import InsulinKind
+
+_LONG_ACTING = re.compile(
+    r"\b(long|lang|lent[aeo]?\b|slow|depot|basal|prolong|verzoger|intermediate|nph\b|isophan|"
+    r"lantus|levemir|tresiba|toujeo|basaglar|abasaglar|semglee|rezvoglar|glargin|detemir|degludec|"
+    r"insulatard|protaphan|humulin [ni]\b|novolin n\b|awiqli|icodec)"
+)
+_RAPID = re.compile(
+    r"\b(fast|rapid|short|schnell|kurz|snel|kort|snabb|hurtig|bolus|"
+    r"humalog|novolog|novorapid|fiasp|apidra|lyumjev|admelog|liprolog|trurapi|lispro|aspart|glulisin|actrapid|afrezza)"
+)
+_PREMIXED = re.compile(r"mix|misch|ryzodeg|\b\d\d \d\d\b")
+
+
+def insulin_kind(text: str) -> InsulinKind:
+    """`unknown` unless the words name one kind and not the other. A premixed insulin is both."""
+    label = words(text)
+    is_long, is_rapid = bool(_LONG_ACTING.search(label)), bool(_RAPID.search(label))
+    if is_long == is_rapid or _PREMIXED.search(label):
+        return InsulinKind.UNKNOWN
+    return InsulinKind.LONG_ACTING if is_long else InsulinKind.BOLUS

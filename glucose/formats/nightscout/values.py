@@ -1,0 +1,35 @@
+"""What all of Nightscout's documents spell the same way."""
+
+from zoneinfo import ZoneInfo
+
+from glucose.formats.cells import unit_named_in
+from glucose.formats.documents import Fields
+from glucose.formats.errors import RecordError
+from glucose.formats.timestamps import parse_stamp
+from glucose.formats.wall_clock import place
+from glucose.units import Unit
+
+
+class NoZoneError(RecordError):
+    """The time is a wall-clock time, and no zone was given to place it in."""
+
+
+def time_in(fields: Fields, keys: tuple[str, ...], zone: ZoneInfo | None) -> int | None:
+    """The time under the first of `keys` that has one."""
+    if fields.get(*keys) is None:
+        return None
+    wall_s, offset_s = parse_stamp(fields.text(*keys))
+    if offset_s is not None:
+        return wall_s - offset_s
+    if zone is None:
+        raise NoZoneError("the time has no offset from UTC")
+    return place([wall_s], zone).times_s[0]
+
+
+def unit_in(fields: Fields) -> Unit | None:
+    return unit_named_in(fields.text("units"))
+
+
+def is_deleted(fields: Fields) -> bool:
+    """API v3 marks a deleted document instead of removing it."""
+    return fields.word("isValid") == "false"
