@@ -45,14 +45,17 @@ def rate_partners(times_s: ArrayLike) -> NDArray[np.intp]:
     if len(times) < 2:
         return np.full(len(times), NO_PARTNER)
     partners = np.arange(len(times)) - 1
-    steps_s = np.diff(times, prepend=times[0])
-    # The upper quartile, so that extra scans or a spell of two streams do not pass for a fast sensor.
-    if np.quantile(steps_s[1:], 0.75) < MIN_RATE_SPAN_S:
+    if _is_fast_sensor(np.diff(times)):
         about = _closest(times, times - USUAL_RATE_SPAN_S)
         early_enough = np.searchsorted(times, times - MIN_RATE_SPAN_S, "right") - 1
         partners = np.minimum(about, early_enough)
     spans_s = times - times[partners]
     return np.where((spans_s >= MIN_RATE_SPAN_S) & (spans_s <= MAX_RATE_SPAN_S), partners, NO_PARTNER)
+
+
+def _is_fast_sensor(steps_s: NDArray) -> bool:
+    """Mostly 1-minute readings, or next to no steps long enough for a rate. Extra scans do not make a sensor fast."""
+    return bool(np.mean(steps_s < 120) > 0.5 or np.mean(steps_s < MIN_RATE_SPAN_S) > 0.98)
 
 
 def rates(times_s: ArrayLike, series: ArrayLike, partners: NDArray[np.intp]) -> NDArray[np.float64]:

@@ -1,0 +1,65 @@
+"""The track record of `low_soon` and `high_soon`, beside AR2 at the same number of false alarms."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from glucose.levels import HIGH_MG_DL, LOW_MG_DL
+from glucose.metrics.alarms import AlarmRecord, Watch, alarm_record, threshold_for
+from models.horizons import HORIZONS_MINUTES
+from models.scoring.baselines import ar2
+from models.scoring.figures import AlarmScores, WarningScores
+from models.scoring.replays import Replay
+from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE, HIGH_SOON_COLUMN, LOW_SOON_COLUMN
+
+# A daily rate from a few hours would be a guess.
+MIN_DAYS_FOR_RATE = 0.5
+
+
+def score_low_soon(replays: Sequence[Replay], chance: float = DEFAULT_LOW_SOON_CHANCE) -> WarningScores:
+    def watch(replay: Replay) -> Watch:
+        return _watch(replay, replay.outcomes.mg_dl < LOW_MG_DL, replay.low_risk, LOW_SOON_COLUMN)
+
+    return _score(replays, watch, chance)
+
+
+def score_high_soon(replays: Sequence[Replay], chance: float = DEFAULT_HIGH_SOON_CHANCE) -> WarningScores:
+    def watch(replay: Replay) -> Watch:
+        return _watch(replay, replay.outcomes.mg_dl > HIGH_MG_DL, replay.high_risk, HIGH_SOON_COLUMN)
+
+    return _score(replays, watch, chance)
+
+
+def _watch(replay: Replay, beyond: NDArray[np.bool_], risks: NDArray[np.float64], column: int) -> Watch:
+    return Watch(
+        times_s=replay.outcomes.times_s,
+        beyond=beyond,
+        watched=replay.is_origin,
+        followed=replay.outcomes.followed[:, column],
+        risk=risks[:, column],
+        window_s=60 * HORIZONS_MINUTES[column],
+    )
+
+
+def _score(replays: Sequence[Replay], watch: Callable[[Replay], Watch], chance: float) -> WarningScores:
+    record = alarm_record([watch(replay) for replay in replays], chance)
+    rivals = [watch(ar2(replay)) for replay in replays]
+    return WarningScores(
+        **dict(_alarm_scores(record)),
+        chance=chance,
+        events=record.events,
+        days=record.days,
+        ar2=_alarm_scores(alarm_record(rivals, threshold_for(rivals, record.false_alarms))),
+    )
+
+
+def _alarm_scores(record: AlarmRecord) -> AlarmScores:
+    caught = len(record.leads_minutes)
+    return AlarmScores(
+        caught=caught,
+        caught_percent=100 * caught / record.events if record.events else np.nan,
+        median_lead_minutes=float(np.median(record.leads_minutes)) if caught else np.nan,
+        false_alarms=record.false_alarms,
+        false_alarms_per_day=record.false_alarms / record.days if record.days >= MIN_DAYS_FOR_RATE else np.nan,
+    )
