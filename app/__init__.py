@@ -1,1 +1,1 @@
-"""The HTTP service and the `glucast` command."""
+"""The service: the REST API, its database and the `glucast` command."""

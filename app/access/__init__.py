@@ -1,0 +1,1 @@
+"""Who may do what: tokens, guards, the rate limit and the audit trail."""

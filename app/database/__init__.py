@@ -1,0 +1,1 @@
+"""The only state: tables, connections and migrations, for PostgreSQL and SQLite alike."""

@@ -1,0 +1,1 @@
+"""Simulated patients, so that there is something to see at first start."""

@@ -1,0 +1,75 @@
+"""Builds the application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, nullcontext
+from importlib.metadata import PackageNotFoundError, version
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from app import operations
+from app.demo import feed as demo
+from app.forecasts import routes as forecasts
+from app.forecasts.warm_up import warm_up
+from app.history import routes as history
+from app.imports import routes as imports
+from app.patients import routes as patients
+from app.plumbing.middleware import Supervisor
+from app.plumbing.openapi import complete_document
+from app.plumbing.problems import answer_errors_with_problems
+from app.registry import routes as registry
+from app.services import Services
+from app.settings import Settings
+
+# Routes are tried in this order, so the busiest come first.
+ROUTERS = (
+    forecasts.lean_router,
+    history.lean_router,
+    history.router,
+    forecasts.router,
+    patients.router,
+    imports.router,
+    registry.router,
+    operations.router,
+)
+DESCRIPTION = (
+    "Forecasts blood glucose for the next two hours, and says how far each forecast can be trusted. "
+    "It informs: it is no medical device, and never suggests a dose."
+)
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The database must have been migrated."""
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        warm_up()
+        services = app.state.services = Services(settings)
+        try:
+            async with demo.kept_current(services) if settings.demo_token else nullcontext():
+                yield
+        finally:
+            await services.close()
+
+    app = FastAPIOffline(
+        title="Glucast",
+        version=_version(),
+        description=DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+    # One flat list: an included router is matched again at each level, on every request.
+    routers = (*ROUTERS, demo.router) if settings.demo_token else ROUTERS
+    app.router.routes[:0] = [route for router in routers for route in router.routes]
+    answer_errors_with_problems(app)
+    complete_document(app)
+    app.add_middleware(Supervisor, access_log=settings.access_log)
+    return app
+
+
+def _version() -> str:
+    try:
+        return version("glucast")
+    except PackageNotFoundError:
+        return "unreleased"

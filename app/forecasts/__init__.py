@@ -1,0 +1,1 @@
+"""Live forecasts and backtests."""

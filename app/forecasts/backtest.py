@@ -1,0 +1,82 @@
+"""The forecast at every stored reading of a period, each as `forecast?at=` gives it."""
+
+import asyncio
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.forecasts.replies import FLAG_NAMES, in_unit
+from app.history.arrays import load_history
+from app.patients.patient import Patient
+from app.plumbing.problems import invalid_request
+from app.plumbing.times import Period
+from app.registry.cache import forecasters_for
+from app.registry.store import find_bundle, unknown_model
+from app.services import Services
+from glucose.clock import DAY_S, iso_utc
+from glucose.history import History
+from glucose.profile import PROFILE_DAYS, day_of
+from glucose.units import Unit
+from models.bundle import Bundle, shipped_bundle
+from models.forecast import LOOKBACK_S, Query, forecast
+from models.horizons import HORIZON_STEPS, HORIZONS_MINUTES
+from models.results import Forecasts, Refusal
+
+MAX_DAYS = 31
+# A month of wall-clock days is an hour longer when the clocks go back.
+_MAX_SECONDS = MAX_DAYS * DAY_S + 3600
+HEADER = "origin,horizon_minutes,value,lower,upper,low_risk,flag,accurate,benign,erroneous\n"
+
+
+@dataclass(frozen=True)
+class Backtest:
+    history: History
+    """From the profile's days before the period until well after it, so it also holds what then happened."""
+    forecasts: Forecasts
+    """A row for each sensor reading of the period, refused or not, oldest first."""
+    bundle: Bundle | None
+    """The assigned or named bundle that was tried before the shipped one."""
+
+
+async def run_backtest(
+    services: Services, patient: Patient, period: Period, method: str | None, model_id: str | None
+) -> Backtest:
+    """Call it within `services.heavy.turn()`."""
+    if period.end_s - period.start_s > _MAX_SECONDS:
+        raise invalid_request(f"the period is longer than {MAX_DAYS} days: ask for it in parts")
+    bundle = await _chosen_bundle(services, patient, model_id)
+    forecasters = forecasters_for(bundle, method)
+    needed = Period((day_of(period.start_s) - PROFILE_DAYS) * DAY_S, period.end_s + LOOKBACK_S)
+    async with services.database.read() as connection:
+        history = await load_history(connection, patient, needed)
+    origins_s, _ = history.between(*period).sensor_series()
+    return Backtest(history, await asyncio.to_thread(forecast, [Query(history, origins_s, forecasters)]), bundle)
+
+
+async def _chosen_bundle(services: Services, patient: Patient, model_id: str | None) -> Bundle | None:
+    if model_id is None:
+        return await services.bundles.get(patient.model_id) if patient.model_id else None
+    if model_id == shipped_bundle().id:
+        return None
+    async with services.database.read() as connection:
+        entry = await find_bundle(connection, model_id)
+    # A bundle fitted to someone else would tell something of them.
+    if entry["patient_id"] not in (None, patient.id):
+        raise unknown_model()
+    return await services.bundles.get(model_id)
+
+
+def backtest_csv(forecasts: Forecasts) -> str:
+    answered = forecasts[forecasts.refusal == Refusal.NONE]
+    band = [
+        in_unit(column[:, HORIZON_STEPS], Unit.MG_DL) for column in (answered.value, answered.lower, answered.upper)
+    ]
+    figures = np.dstack([*band, answered.low_risk, answered.flag, answered.chances])
+    lines = [HEADER]
+    for origin_s, horizons in zip(answered.origin_s.tolist(), figures, strict=True):
+        origin = iso_utc(origin_s)
+        for minutes, (value, lower, upper, risk, flag, ap, be, ep) in zip(
+            HORIZONS_MINUTES, horizons.tolist(), strict=True
+        ):
+            lines.append(f"{origin},{minutes},{value},{lower},{upper},{risk},{FLAG_NAMES[int(flag)]},{ap},{be},{ep}\n")
+    return "".join(lines)

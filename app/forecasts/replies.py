@@ -1,0 +1,126 @@
+"""Forecasts as replies. The route, the backtest and the command line all round here, so they agree exactly."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.plumbing.problems import Problem, unavailable
+from glucose.clock import iso_utc
+from glucose.units import Unit
+from models.bundle import Bundle
+from models.doubts import Flag, reasons
+from models.forecast import STALE_AFTER_S
+from models.horizons import HORIZON_STEPS, HORIZONS_MINUTES, TRAJECTORY_MINUTES
+from models.results import Forecasts, Refusal
+from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE, warnings
+
+Reply = dict[str, Any]
+
+DECIMALS = {Unit.MG_DL: 1, Unit.MMOL_L: 2}
+FLAG_NAMES = [flag.name.lower() for flag in Flag]
+_OFFSETS_S = 60 * np.array([0, *TRAJECTORY_MINUTES])
+
+
+class Audience(NamedTuple):
+    """Who a forecast is for, and how they want it."""
+
+    patient_id: str | None
+    at_s: int
+    unit: Unit
+    low_soon_chance: float = DEFAULT_LOW_SOON_CHANCE
+    high_soon_chance: float = DEFAULT_HIGH_SOON_CHANCE
+    assigned: Bundle | None = None
+    assigned_id: str | None = None
+
+
+def in_unit(mg_dl: NDArray[np.float64], unit: Unit) -> NDArray[np.float64]:
+    return np.round(mg_dl / unit.factor, DECIMALS[unit])
+
+
+def replies(forecasts: Forecasts, audiences: Sequence[Audience]) -> list[Reply | Problem]:
+    """One for each row. Times are naive datetimes in UTC, for `json_reply`."""
+    bands_mg_dl = np.stack([forecasts.value, forecasts.lower, forecasts.upper], axis=1)
+    bands = {unit: in_unit(bands_mg_dl, unit) for unit in {audience.unit for audience in audiences}}
+    times = (forecasts.origin_s[:, None] + _OFFSETS_S).astype("datetime64[s]")
+    return [
+        _refusal(forecasts, row, audience)
+        if forecasts.refusal[row]
+        else _reply(forecasts, row, audience, times[row].tolist(), bands[audience.unit][row].tolist())
+        for row, audience in enumerate(audiences)
+    ]
+
+
+def _reply(forecasts: Forecasts, row: int, audience: Audience, times: list[Any], band: list[list[float]]) -> Reply:
+    forecaster = forecasts.forecaster[row]
+    personal = audience.assigned is not None and audience.assigned.forecasters.get(forecaster.method) is forecaster
+    points = [
+        {"time": time, "value": value, "lower": lower, "upper": upper}
+        for time, value, lower, upper in zip(times[1:], *band, strict=True)
+    ]
+    columns = (forecasts.low_risk, forecasts.high_risk, forecasts.flag, forecasts.chances, forecasts.doubts)
+    horizons = [
+        {
+            "horizon_minutes": minutes,
+            **points[step],
+            "low_risk": low_risk,
+            "high_risk": high_risk,
+            "confidence": {
+                "flag": FLAG_NAMES[flag],
+                "accurate": accurate,
+                "benign": benign,
+                "erroneous": erroneous,
+                "reasons": _reasons(doubts),
+            },
+        }
+        for minutes, step, low_risk, high_risk, flag, (accurate, benign, erroneous), doubts in zip(
+            HORIZONS_MINUTES, HORIZON_STEPS, *(column[row].tolist() for column in columns), strict=True
+        )
+    ]
+    notices = warnings(forecasts, row, audience.low_soon_chance, audience.high_soon_chance)
+    return {
+        "patient_id": audience.patient_id,
+        **_newest_reading(forecasts, row, audience, times[0]),
+        "model": {
+            "id": audience.assigned_id if personal else forecaster.bundle_id,
+            "method": forecaster.method,
+            "personal": personal,
+        },
+        "forecasts": horizons,
+        "trajectory": points if len(forecaster.steps) == len(points) else [],
+        "warnings": [notice._asdict() for notice in notices],
+    }
+
+
+@cache
+def _reasons(doubts: int) -> list[dict[str, str]]:
+    return [notice._asdict() for notice in reasons(doubts)]
+
+
+def _newest_reading(forecasts: Forecasts, row: int, audience: Audience, origin: Any) -> Reply:
+    return {
+        "origin": origin,
+        "age_seconds": audience.at_s - forecasts.origin_s.item(row),
+        "glucose": round(forecasts.glucose_mg_dl.item(row) / audience.unit.factor, DECIMALS[audience.unit]),
+        "unit": audience.unit,
+    }
+
+
+def _refusal(forecasts: Forecasts, row: int, audience: Audience) -> Problem:
+    if forecasts.refusal[row] == Refusal.MODEL_FAILED:
+        return unavailable("model_failed", "the model gave no usable forecast for this history: see the service's log")
+    if np.isnan(forecasts.glucose_mg_dl[row]):
+        return Problem(409, "insufficient_history", f"there is no sensor reading up to {iso_utc(audience.at_s)}")
+    newest = _newest_reading(forecasts, row, audience, iso_utc(forecasts.origin_s.item(row)))
+    if forecasts.refusal[row] == Refusal.STALE_HISTORY:
+        detail = (
+            f"the newest reading, at {newest['origin']}, is {-(-newest['age_seconds'] // 60)} minutes old: "
+            f"a forecast needs one within {STALE_AFTER_S // 60}"
+        )
+        return Problem(409, "stale_history", detail, **newest)
+    detail = f"there are too few readings in the hour before {newest['origin']}: the default method needs 30 minutes"
+    # With no forecast to carry it, a current low would otherwise pass without a word.
+    notices = [notice._asdict() for notice in warnings(forecasts, row)]
+    return Problem(409, "insufficient_history", detail, **newest, warnings=notices)

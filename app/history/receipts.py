@@ -1,0 +1,37 @@
+"""What became of an upload."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from glucose.formats import Rejection
+
+
+class Collection(StrEnum):
+    READINGS = "readings"
+    INSULIN = "insulin"
+    CARBS = "carbs"
+
+
+@dataclass(slots=True)
+class Tally:
+    stored: int = 0
+    updated: int = 0
+    duplicates: int = 0
+    lookalikes: int = 0
+    """Of those stored, events whose id is new although another has the same minute, kind and amount."""
+
+    def receipt(self, rejected: list[Rejection]) -> dict[str, Any]:
+        receipt = {
+            "stored": self.stored,
+            "updated": self.updated,
+            "duplicates": self.duplicates,
+            "rejected": [rejection._asdict() for rejection in rejected],
+        }
+        if self.lookalikes:
+            detail = (
+                f"{self.lookalikes} stored under a new id, although the same amount was already stored for that "
+                "minute. If two apps send the same events, they are now counted twice."
+            )
+            receipt["warnings"] = [{"code": "possible_duplicate", "detail": detail}]
+        return receipt

@@ -1,0 +1,1 @@
+"""Whole files in and out: imports, undoing them, and the export."""

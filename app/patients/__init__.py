@@ -1,0 +1,1 @@
+"""Patients, their settings and their tokens."""

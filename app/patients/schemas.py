@@ -1,0 +1,84 @@
+"""Bodies and replies about patients and their tokens."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+from app.access.tokens import Scope
+from app.patients.patient import ID_PATTERN, Patient
+from glucose.clock import parse_zone
+from glucose.units import Unit
+
+ZoneName = Annotated[
+    str,
+    AfterValidator(lambda name: parse_zone(name).key),
+    Field(description="An IANA zone.", examples=["Europe/London"]),
+]
+AnyCaseUnit = Annotated[Unit, BeforeValidator(lambda name: Unit.parse(name) if isinstance(name, str) else name)]
+Chance = Annotated[float, Field(ge=0, le=1, strict=True)]
+
+_LOW_SOON = "The chance of a reading under 70 mg/dL within 30 minutes at which `low_soon` fires. Null: the default."
+_HIGH_SOON = "The chance of a reading over 250 mg/dL within 60 minutes at which `high_soon` fires. Null: the default."
+
+
+class NewPatient(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    id: str = Field(pattern=ID_PATTERN)
+    timezone: ZoneName
+    unit: AnyCaseUnit = Unit.MG_DL
+    low_soon_chance: Chance | None = Field(None, description=_LOW_SOON)
+    high_soon_chance: Chance | None = Field(None, description=_HIGH_SOON)
+
+
+class PatientChanges(BaseModel):
+    """Fields that are left out stay as they are."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    timezone: ZoneName | None = None
+    unit: AnyCaseUnit | None = None
+    low_soon_chance: Chance | None = Field(None, description=_LOW_SOON)
+    high_soon_chance: Chance | None = Field(None, description=_HIGH_SOON)
+
+    @field_validator("timezone", "unit")
+    @classmethod
+    def _has_no_default(cls, value: Any) -> Any:
+        if value is None:
+            raise ValueError("cannot be null")
+        return value
+
+
+class PatientReply(BaseModel):
+    id: str = Field(examples=["p1"])
+    timezone: str = Field(examples=["Europe/London"])
+    unit: Unit
+    low_soon_chance: float = Field(examples=[0.3])
+    high_soon_chance: float = Field(examples=[0.5])
+    model_id: str | None = Field(description="The assigned bundle, or null for the shipped one.")
+
+    @classmethod
+    def of(cls, patient: Patient) -> "PatientReply":
+        return cls(timezone=patient.zone.key, **patient._asdict())
+
+
+class CreatedPatient(PatientReply):
+    token: str = Field(description="A `write` token, which also reads. It is shown this once.")
+    token_id: str
+
+
+class NewToken(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    scope: Scope
+
+
+class TokenReply(BaseModel):
+    id: str = Field(examples=["5f0c1d9a7b3e2c48"])
+    scope: Scope
+    created: datetime
+
+
+class CreatedToken(TokenReply):
+    token: str = Field(description="Shown this once.")

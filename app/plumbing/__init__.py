@@ -1,0 +1,1 @@
+"""What every feature uses: errors, bodies, times, batching, logs and metrics."""
