@@ -14,7 +14,10 @@ SENSOR_LIMITS = {OutOfRange.LOW: 40.0, OutOfRange.HIGH: 400.0}
 _MISSING = {"", "-", "--", "---", "\u2013", "\u2014", ".", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n"}
 _LOW_WORDS = "low|lo|niedrig|bas|basse|bajo|baja|basso|bassa|baixo|laag|lag|lagt|lav|lavt|matala|niski|nizka"
 _HIGH_WORDS = "high|hi|hoch|haut|haute|eleve|elevee|alto|alta|hoog|hog|hogt|høy|høj|korkea|wysoki|vysoka"
-_RANGE_WORDS = dict.fromkeys(_LOW_WORDS.split("|"), OutOfRange.LOW) | dict.fromkeys(_HIGH_WORDS.split("|"), OutOfRange.HIGH)
+_RANGE_WORDS = {
+    **dict.fromkeys(_LOW_WORDS.split("|"), OutOfRange.LOW),
+    **dict.fromkeys(_HIGH_WORDS.split("|"), OutOfRange.HIGH),
+}
 _UNIT_NAMES = {Unit.MG_DL: re.compile(r"mg ?(per )?dl|мг дл"), Unit.MMOL_L: re.compile(r"mmol|ммоль")}
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?([^\d]*)", re.ASCII)
 UNITS_OF_INSULIN = re.compile(r"(u|iu|e|ie|ui|units?)( (h|hr|hour))?")
@@ -45,11 +48,11 @@ def unit_named_in(text: str) -> Unit | None:
 
 
 def range_word(text: str) -> OutOfRange | None:
-    return _RANGE_WORDS.get(words(text))
+    return _RANGE_WORDS.get(words(text)) if text else None
 
 
 def is_missing(value: object) -> bool:
-    return value is None or (isinstance(value, str) and tidy(value).lower() in _MISSING)
+    return value is None or value == "" or (isinstance(value, str) and tidy(value).lower() in _MISSING)
 
 
 def number(value: object, name: str, units: re.Pattern[str] | None = None) -> float | None:

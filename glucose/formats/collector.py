@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeVar
 from glucose.clock import Clock, RecordedClock, ZoneClock
 from glucose.formats import cells
 from glucose.formats.errors import FormatError, RecordError
-from glucose.formats.options import ReadOptions
+from glucose.formats.options import DateOrder, ReadOptions
 from glucose.formats.parsed import ParsedFile, RecordKind, Rejection
+from glucose.formats.wall_clock import ClockDoubt
 from glucose.notice import Notice
 from glucose.plausibility import MAX_GLUCOSE_MG_DL, MIN_GLUCOSE_MG_DL, implausibility
 from glucose.records import Carbs, Insulin, InsulinKind, OutOfRange, Reading, Record, Records, Source
@@ -34,8 +35,7 @@ class Moment(NamedTuple):
     time_s: int
     problem: str | None = None
     """Why the row has no usable time."""
-    is_shuffled: bool = False
-    """The time may be an hour off, among rows that are an hour off the other way."""
+    doubt: ClockDoubt | None = None
 
 
 class Collector:
@@ -49,6 +49,9 @@ class Collector:
         """Grows with each record, rejection and skip, which shows whether a row has been accounted for."""
         self.offsets_s: list[tuple[int, int]] = []
         """(time, offset from UTC) wherever the file states one."""
+        self.date_orders: dict[tuple[str, int], DateOrder] = {}
+        """The order that dates of each spelling have proved so far, for an archive's other tables."""
+        self._person: str | None = None
         self._rejected: dict[RecordKind, list[Rejection]] = {"readings": [], "insulin": [], "carbs": []}
         self._rejection_count = 0
         self._impossible_values = 0
@@ -64,6 +67,12 @@ class Collector:
         if unit := stated or given:
             return unit
         raise FormatError("unit_required", f"the file does not name the unit of its glucose values: {UNIT_OPTION}")
+
+    def belongs_to(self, person: str) -> None:
+        """Refuse a file that mixes people. The key is only compared."""
+        if person and self._person not in (None, person):
+            raise FormatError("several_people", "the file holds more than one person's data: split it by person")
+        self._person = person or self._person
 
     def reading(
         self,
@@ -93,6 +102,8 @@ class Collector:
         self, at: Moment, kind: InsulinKind, value: object, duration: object = None, sender_id: str | None = None
     ) -> None:
         """A dose of 0 with no id is a device's way to say "none". A basal rate of 0 is a suspended pump."""
+        if value == "":
+            return
         try:
             amount = cells.number(value, "insulin", cells.UNITS_OF_INSULIN)
             if amount is not None and (amount or sender_id or kind is InsulinKind.BASAL):
@@ -100,7 +111,17 @@ class Collector:
         except RecordError as error:
             self.reject("insulin", at.position, str(error))
 
+    def basal_dose(self, at: Moment, value: object, minutes: float) -> None:
+        """Basal that a pump logs as a small dose every few minutes, kept as the rate that it amounts to."""
+        try:
+            if (units := cells.number(value, "insulin", cells.UNITS_OF_INSULIN)) is not None:
+                self.insulin(at, InsulinKind.BASAL, round(units * 60 / minutes, 4), minutes)
+        except RecordError as error:
+            self.reject("insulin", at.position, str(error))
+
     def carbs(self, at: Moment, value: object, sender_id: str | None = None) -> None:
+        if value == "":
+            return
         try:
             grams = cells.number(value, "carbs", cells.UNITS_OF_CARBS)
             if grams is not None and (grams or sender_id):
@@ -108,12 +129,17 @@ class Collector:
         except RecordError as error:
             self.reject("carbs", at.position, str(error))
 
+    def unusable(self, kind: RecordKind, at: Moment, value: object, reason: str) -> None:
+        """Reject a value that we cannot convert, unless it is empty or 0."""
+        if not cells.is_missing(value) and str(value).strip("0.,"):
+            self.reject(kind, at.position, reason)
+
     def add(self, at: Moment, record: Record) -> None:
         problem = at.problem or implausibility(record, self.now_s)
         self.outcomes += 1
+        if at.doubt:
+            problem = self._report_doubt(at.doubt, record) or problem
         if isinstance(record, Reading):
-            if at.is_shuffled and record.source is Source.CGM:
-                problem = "the time is in the hour that the clock repeats, and the file's order does not tell which"
             if not problem:
                 return self.records.readings.append(record)
             # Zero is how many files say "no reading", in either unit.
@@ -152,6 +178,24 @@ class Collector:
         self._warn_about(records)
         rejected = {kind: sorted(rejections) for kind, rejections in self._rejected.items()}
         return ParsedFile(format_name, records, rejected, dict(self._skipped), list(self._warnings), self._clock())
+
+    def _report_doubt(self, doubt: ClockDoubt, record: Record) -> str | None:
+        """Warn, and say why the record is unusable if it is."""
+        if not doubt.is_repeated_hour:
+            self.warn(
+                "nonexistent_time",
+                "Some rows lie in the hour that the clock skips in spring. The device's clock was changed late or "
+                "is in another zone, so the rows after them may be an hour off.",
+            )
+        else:
+            self.warn(
+                "ambiguous_time",
+                "Some rows lie in the hour that the clock repeats in autumn, and the file's order does not tell "
+                "which pass they belong to. Those that were kept may be an hour off.",
+            )
+        # A dose that is an hour off is better than none. Two hours of readings laid over each other are not.
+        is_cgm = isinstance(record, Reading) and record.source is Source.CGM
+        return doubt.value if is_cgm and doubt in (ClockDoubt.SHUFFLED, ClockDoubt.IMPOSSIBLE) else None
 
     def _check_unit(self) -> None:
         total = self._impossible_values + len(self.records.readings)

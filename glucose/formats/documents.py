@@ -6,9 +6,10 @@ from typing import Any
 
 import orjson
 
-from glucose.formats.errors import FormatError
+from glucose.formats.errors import MAX_ROWS, FormatError, too_many_rows
 
 _MONGO_WRAPPERS = ("$oid", "$date", "$numberLong", "$numberInt", "$numberDouble")
+_WRAPPER_KEYS = ("result", "data", "entries", "treatments", "profile", "profiles")
 _JSON_START = re.compile(rb'\s*(\[\s*[\[{\]]|\{\s*["}])')
 
 
@@ -61,6 +62,8 @@ def is_json(utf8: bytes) -> bool:
 
 def load_documents(utf8: bytes) -> list[Any]:
     """The items of an array, a single object, or one object a line."""
+    if utf8.count(b"{") + utf8.count(b"[") > MAX_ROWS:
+        raise too_many_rows()
     try:
         loaded = orjson.loads(utf8)
     except orjson.JSONDecodeError as error:
@@ -69,4 +72,8 @@ def load_documents(utf8: bytes) -> list[Any]:
         except orjson.JSONDecodeError:
             detail = f"the JSON is damaged or cut short at line {error.lineno}, column {error.colno}: export it again"
             raise FormatError("damaged_file", detail) from None
-    return loaded if isinstance(loaded, list) else [loaded]
+    if isinstance(loaded, list):
+        return loaded
+    # API v3 and backup tools put the arrays inside one object.
+    wrapped = [items for key in _WRAPPER_KEYS if isinstance(items := Fields(loaded).get(key), list)]
+    return [item for items in wrapped for item in items] if wrapped else [loaded]

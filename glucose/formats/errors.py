@@ -1,5 +1,8 @@
 """Refusals. Messages point at lines and never quote free text, which may be a name or a birth date."""
 
+# Over twenty years of 5-minute data. The limit on bytes alone would let tiny rows fill the memory.
+MAX_ROWS = 2_500_000
+
 
 class FormatError(ValueError):
     """The whole file is refused. The message names the cause, and the option that settles it if there is one."""
@@ -19,6 +22,10 @@ class TooLargeError(FormatError):
 
 class RecordError(ValueError):
     """One row or document is left out, and the others are kept. The message is the reason."""
+
+
+def too_many_rows() -> TooLargeError:
+    return TooLargeError("too_large", f"the file holds more than {MAX_ROWS:,} rows: export a shorter period")
 
 
 def too_large(max_bytes: int) -> TooLargeError:

@@ -6,7 +6,7 @@ from glucose.formats.cells import words
 from glucose.records import InsulinKind
 
 _LONG_ACTING = re.compile(
-    r"\b(long|lang|lent[aeo]?\b|slow|depot|basal|prolong|verzoger|intermediate|nph\b|isophan|"
+    r"\b(long|lang|lent[aeo]?\b|slow|depot|basal|intermediate|nph\b|isophan|"
     r"lantus|levemir|tresiba|toujeo|basaglar|abasaglar|semglee|rezvoglar|glargin|detemir|degludec|"
     r"insulatard|protaphan|humulin [ni]\b|novolin n\b|awiqli|icodec)"
 )

@@ -5,9 +5,10 @@ import io
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
-from itertools import islice
+from itertools import dropwhile, islice
 
-from glucose.formats.cells import words
+from glucose.formats.cells import unit_named_in, words
+from glucose.units import Unit
 
 Row = tuple[int, list[str]]
 """The line's number, counted from 1, and its cells."""
@@ -17,7 +18,7 @@ HEAD_ROWS = 60
 _DELIMITERS = ",;\t|"
 _MAX_LINES_IN_CELL = 50
 _MAX_LINE_CHARS = 100_000
-_MAX_HEADER_CELLS = 300
+MAX_COLUMNS = 300
 _MAX_LABEL_CHARS = 200
 _CLOCK_TIME = re.compile(r"\d:\d\d")
 
@@ -27,7 +28,7 @@ class Header:
 
     def __init__(self, row: Row) -> None:
         self.line, cells = row
-        self.labels = [words(cell[:_MAX_LABEL_CHARS]) for cell in cells[:_MAX_HEADER_CELLS]]
+        self.labels = [words(cell[:_MAX_LABEL_CHARS]) for cell in cells[:MAX_COLUMNS]]
 
     def all(self, pattern: str) -> list[int]:
         """The columns whose label, with its spaces or without them, holds the regular expression."""
@@ -38,6 +39,18 @@ class Header:
         """The first column that matches, trying the patterns in turn."""
         return next((column for pattern in patterns for column in self.all(pattern)), None)
 
+    def nth(self, position: int) -> int | None:
+        """A column by its place among those with a label, for a language whose labels we do not know."""
+        labelled = self.all(".")
+        return labelled[position] if 0 <= position < len(labelled) else None
+
+    def glucose_columns(self) -> list[int]:
+        """The columns whose label names a glucose unit."""
+        return [column for column, label in enumerate(self.labels) if unit_named_in(label)]
+
+    def unit(self, column: int | None) -> Unit | None:
+        return unit_named_in(self.label(column))
+
     def label(self, column: int | None) -> str:
         return self.labels[column] if column is not None and column < len(self.labels) else ""
 
@@ -45,8 +58,9 @@ class Header:
 class Table:
     """Rows are produced anew on each pass, so that a large file is never held as cells. Empty rows are left out."""
 
-    def __init__(self, name: str, rows: Callable[[], Iterator[Row]]) -> None:
+    def __init__(self, name: str, rows: Callable[[], Iterator[Row]], delimiter: str = "") -> None:
         self.name = name
+        self.delimiter = delimiter
         self.rows = rows
 
     @cached_property
@@ -58,8 +72,11 @@ class Table:
         """Each row that could be the header."""
         return [Header(row) for row in self.head if len(row[1]) > 1]
 
+    def header(self, is_header: Callable[[Header], object]) -> Header | None:
+        return next(filter(is_header, self.headers), None)
+
     def below(self, header: Header) -> Iterator[Row]:
-        return (row for row in self.rows() if row[0] > header.line)
+        return dropwhile(lambda row: row[0] <= header.line, self.rows())
 
     def above(self, header: Header) -> list[str]:
         return [cell for line, cells in self.head if line < header.line for cell in cells]
@@ -74,7 +91,7 @@ def delimited_tables(name: str, utf8: bytes) -> Iterator[Table]:
     start = utf8[: 1 << 16]
     for delimiter in sorted(_DELIMITERS, key=lambda delimiter: -start.count(delimiter.encode())):
         if delimiter.encode() in start:
-            yield Table(name, partial(_split_rows, utf8, delimiter))
+            yield Table(name, partial(_split_rows, utf8, delimiter), delimiter)
 
 
 def _split_rows(utf8: bytes, delimiter: str) -> Iterator[Row]:

@@ -2,18 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice
 from operator import itemgetter
 from sys import intern
+from zoneinfo import ZoneInfo
 
 from glucose.formats.collector import NOTHING_TO_KEEP, Collector, Moment
-from glucose.formats.errors import FormatError, RecordError
+from glucose.formats.documents import Fields
+from glucose.formats.errors import MAX_ROWS, FormatError, RecordError, too_many_rows
 from glucose.formats.options import DateOrder
 from glucose.formats.tables import Row
 from glucose.formats.timestamps import DateEvidence, parse_stamp
-from glucose.formats.wall_clock import Placement, is_newest_first, place
+from glucose.formats.wall_clock import ClockDoubt, is_newest_first, place
 
 Columns = Sequence[int | None]
 _ORDER_OPTION = "give the date_order option (--date-order): dmy or mdy"
+_BATCH_ROWS = 4096
 
 
 def timed_rows(
@@ -23,42 +27,76 @@ def timed_rows(
     time: Columns,
     keep: Columns,
     series: Columns = (),
-    other_dates: Callable[[], Iterable[str]] = tuple,
+    title: Iterable[str] = (),
+    stated_order: DateOrder | None = None,
+    stated_zone: ZoneInfo | None = None,
 ) -> Iterator[tuple[Moment, tuple[str, ...]]]:
     """Each row's moment and its cells in `keep`, from the file's oldest end. A column of None gives empty cells.
 
     `time` is one column, or a date and a time of day. Rows that differ in `series` keep their own order.
-    `other_dates` may show the date order where the column does not. A row that gives no outcome counts as skipped.
+    Dates in `title` may show the date order where the column does not. A row that gives no outcome counts as skipped.
     """
-    width = max(column or 0 for column in (*time, *keep, *series)) + 1
-    time_of, series_of, kept_of = (_picker(columns) for columns in (time, series, keep))
-    lines, texts, keys, kept = [], [], [], []
-    for line, cells in rows:
-        cells = cells + [""] * (max(width - len(cells), 0) + 1)
-        lines.append(line)
-        texts.append(" ".join(time_of(cells)).strip())
-        keys.append(intern(" ".join(series_of(cells))))
-        kept.append(tuple(map(intern, map(str.strip, kept_of(cells)))))
-    times = Timeline(into, texts, keys, date_order(into, texts, other_dates))
-    del texts, keys
-    for position in times.oldest_first():
+    lines, columns = _read_columns(rows, {*time, *keep, *series}, times=time)
+    texts = columns[time[0]] if len(time) == 1 else list(map(_date_and_time, columns[time[0]], columns[time[1]]))
+    order = _date_order(into, texts, title, stated_order)
+    keys = list(map(intern, map(" ".join, zip(*(columns[column] for column in series), strict=True))))
+    moments = _Moments(into, texts, keys or [""] * len(lines), order, stated_zone or into.options.timezone)
+    kept = [columns[column] for column in keep]
+    del texts, keys, columns
+    direction: Callable = reversed if is_newest_first(moments.times_s) else iter
+    for at, cells in zip(
+        map(Moment, *map(direction, (lines, moments.times_s, moments.problems, moments.doubts))),
+        zip(*map(direction, kept), strict=True),
+        strict=True,
+    ):
         outcomes = into.outcomes
-        yield times.moment(position, lines[position]), kept[position]
+        yield at, cells
         if into.outcomes == outcomes:
             into.skip(NOTHING_TO_KEEP)
 
 
-def _picker(columns: Columns) -> Callable[[list[str]], Sequence[str]]:
-    """Rows are padded, so their last cell is always empty."""
-    indexes = [-1 if column is None else column for column in columns]
-    if len(indexes) > 1:
-        return itemgetter(*indexes)
-    return itemgetter(slice(indexes[0], indexes[0] + 1 or None) if indexes else slice(0))
+def timed_documents(
+    into: Collector, documents: Sequence[object], time_keys: tuple[str, ...], local_offsets: bool = False
+) -> Iterator[tuple[Moment, Fields]]:
+    """Like `timed_rows`, for JSON objects. `local_offsets` says that the times' offsets are the person's own."""
+    known_offsets = len(into.offsets_s)
+    rows = ((position, [Fields(document).text(*time_keys)]) for position, document in enumerate(documents))
+    for count, (at, _) in enumerate(timed_rows(into, rows, time=[0], keep=[None])):
+        if count == 0 and not local_offsets:
+            del into.offsets_s[known_offsets:]
+        yield at, Fields(documents[at.position])
 
 
-def date_order(into: Collector, texts: Sequence[str], other_dates: Callable[[], Iterable[str]]) -> DateOrder | None:
-    """The order that the dates prove, else the user's, else that of like dates elsewhere in the file."""
-    given = into.options.date_order
+def _read_columns(
+    rows: Iterable[Row], wanted: set[int | None], times: Columns
+) -> tuple[list[int], dict[int | None, list[str]]]:
+    """Only the wanted cells are held, and equal ones only once, so that ten years of a wide table fit in memory."""
+    lines: list[int] = []
+    columns: dict[int | None, list[str]] = {column: [] for column in wanted if column is not None}
+    width = max(column or 0 for column in wanted) + 1
+    remaining = iter(rows)
+    while batch := list(islice(remaining, _BATCH_ROWS)):
+        lines += map(itemgetter(0), batch)
+        if len(lines) > MAX_ROWS:
+            raise too_many_rows()
+        padded = [cells if len(cells) >= width else cells + [""] * width for _, cells in batch]
+        for column, values in columns.items():
+            stripped = map(str.strip, map(itemgetter(column), padded))
+            values += stripped if column in times else map(intern, stripped)
+    columns[None] = [""] * len(lines)
+    return lines, columns
+
+
+def _date_and_time(date: str, time_of_day: str) -> str:
+    # A workbook gives a date as its midnight.
+    return f"{date.removesuffix(' 00:00:00')} {time_of_day}".strip()
+
+
+def _date_order(
+    into: Collector, texts: Sequence[str], title: Iterable[str], stated: DateOrder | None
+) -> DateOrder | None:
+    """The order that the dates prove, else the stated one, the user's, or that of like dates elsewhere in the file."""
+    given = stated or into.options.date_order
     dates = DateEvidence(texts)
     if dates.example is None:
         return given
@@ -66,13 +104,16 @@ def date_order(into: Collector, texts: Sequence[str], other_dates: Callable[[], 
     proved = dates.orders(dates.spellings)
     if len(proved) == 1:
         if given and given not in proved:
-            into.warn("date_order_from_file", f"The file's dates cannot be {given}, so that option was not used.")
+            into.warn("date_order_from_file", f"The file's dates cannot be {given}, so they were read the other way.")
+        into.date_orders |= dict.fromkeys(dates.spellings, *proved)
         return proved.pop()
     if given:
         return given
     if proved:
         raise FormatError("ambiguous_date", f"some dates are day first and others month first: {_ORDER_OPTION}")
-    if len(hinted := DateEvidence(other_dates()).orders(dates.spellings)) == 1:
+    hinted = DateEvidence(title).orders(dates.spellings)
+    hinted |= {order for spelling, order in into.date_orders.items() if spelling in dates.spellings}
+    if len(hinted) == 1:
         return hinted.pop()
     # No country writes the month first with dots.
     if all(mark == "." for mark, _ in dates.spellings):
@@ -80,65 +121,45 @@ def date_order(into: Collector, texts: Sequence[str], other_dates: Callable[[], 
     raise FormatError("ambiguous_date", f"dates such as {dates.example} may be day or month first: {_ORDER_OPTION}")
 
 
-class Timeline:
-    """The times of a list of texts, by position."""
+class _Moments:
+    """The times of a list of texts, and what is wrong or doubtful about each."""
 
-    def __init__(self, into: Collector, texts: Sequence[str], series: Sequence[str], order: DateOrder | None) -> None:
-        self._into = into
-        self._times_s = [0] * len(texts)
-        self._problems: dict[int, str] = {}
-        self._shuffled: set[int] = set()
+    def __init__(
+        self, into: Collector, texts: list[str], series: list[str], order: DateOrder | None, zone: ZoneInfo | None
+    ) -> None:
+        self.times_s = [0] * len(texts)
+        self.problems: list[str | None] = [None] * len(texts)
+        self.doubts: list[ClockDoubt | None] = [None] * len(texts)
         zoneless: dict[str, list[int]] = defaultdict(list)
-        offsets_s = []
+        keeps_offsets = into.options.timezone is None
         for position, text in enumerate(texts):
             try:
                 wall_s, offset_s = parse_stamp(text, order)
             except RecordError as error:
-                self._problems[position] = intern(str(error))
+                self.problems[position] = intern(str(error))
                 continue
             if offset_s is None:
-                self._times_s[position] = wall_s
+                self.times_s[position] = wall_s
                 zoneless[series[position]].append(position)
             else:
-                self._times_s[position] = wall_s - offset_s
-                offsets_s.append((wall_s - offset_s, offset_s))
-        if not into.options.timezone:
-            into.offsets_s += offsets_s
+                self.times_s[position] = wall_s - offset_s
+                if keeps_offsets:
+                    into.offsets_s.append((wall_s - offset_s, offset_s))
         for positions in zoneless.values():
-            self._place(positions)
+            self._place(positions, zone)
 
-    def oldest_first(self) -> range:
-        """Every position, in the file's order or its reverse."""
-        return range(len(self._times_s))[:: -1 if is_newest_first(self._times_s) else 1]
-
-    def moment(self, position: int, line: int) -> Moment:
-        return Moment(line, self._times_s[position], self._problems.get(position), position in self._shuffled)
-
-    def _place(self, positions: list[int]) -> None:
-        zone = self._into.options.timezone
+    def _place(self, positions: list[int], zone: ZoneInfo | None) -> None:
         if zone is None:
-            raise FormatError(
-                "timezone_required",
-                "the file's times have no time zone: give the timezone option (--timezone), such as Europe/London",
-            )
-        placement = place([self._times_s[position] for position in positions], zone)
+            raise timezone_required()
+        placement = place([self.times_s[position] for position in positions], zone)
         for position, time_s in zip(positions, placement.times_s, strict=True):
-            self._times_s[position] = time_s
-        self._shuffled.update(positions[at] for at in placement.shuffled)
-        for at in placement.impossible:
-            self._problems[positions[at]] = f"the time does not exist in {zone.key}: the clock skips that hour"
-        self._report(placement)
+            self.times_s[position] = time_s
+        for at, doubt in placement.doubts.items():
+            self.doubts[positions[at]] = doubt
 
-    def _report(self, placement: Placement) -> None:
-        if placement.guessed or placement.shuffled:
-            self._into.warn(
-                "ambiguous_time",
-                "Some rows lie in the hour that the clock repeats in autumn, and the file's order does not tell "
-                "which pass they belong to. Those that were kept may be an hour off.",
-            )
-        if placement.late or placement.impossible:
-            self._into.warn(
-                "nonexistent_time",
-                "Some rows lie in the hour that the clock skips in spring. The device's clock was changed late or "
-                "is in another zone, so the rows after them may be an hour off.",
-            )
+
+def timezone_required() -> FormatError:
+    return FormatError(
+        "timezone_required",
+        "the file's times have no time zone: give the timezone option (--timezone), such as Europe/London",
+    )

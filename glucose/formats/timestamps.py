@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import date, datetime
 from functools import lru_cache
+from typing import get_args
 
 from glucose.clock import DAY_S
 from glucose.formats.cells import tidy, words
@@ -28,6 +30,7 @@ _CLOCK = re.compile(
     r"(?: ?(?P<utc>z|utc|gmt)(?![a-z]))?(?: ?(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?![-/.\d]))?",
     re.ASCII,
 )
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)?|(?<= )\d\d?\.\d\d(?:\.\d\d)?$")
 _DOTTED_CLOCK = re.compile(r"(?<=[ t])(\d{1,2})\.(\d\d)(?:\.(\d\d))?$")
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年 ] ?(\d\d?) ?[-/.月 ] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(?<![\d./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
@@ -62,7 +65,17 @@ def parse_stamp(text: str, order: DateOrder | None = None) -> Stamp:
     return _parse_spelled(tidy(text).lower(), order)
 
 
-def from_epoch(count: float) -> int:
+def minutes_between(start: str, end: str) -> float | None:
+    """How long something lasted on the wall clock, or None if that cannot be read. It is taken to be under a week."""
+    for order in get_args(DateOrder):
+        with suppress(RecordError):
+            seconds = parse_stamp(end, order)[0] - parse_stamp(start, order)[0]
+            if 0 <= seconds < 7 * DAY_S:
+                return seconds / 60
+    return None
+
+
+def _from_epoch(count: float) -> int:
     """Seconds, from seconds or milliseconds since 1970. The two cannot be confused between 1973 and 5138."""
     if not 1e8 <= count < 1e14:
         raise RecordError("the time is not a count of seconds or milliseconds since 1970")
@@ -93,7 +106,7 @@ def _from_number(text: str) -> Stamp:
     # A spreadsheet's days, from 1954 to 2119.
     if 20_000 <= count < 80_000:
         return round((count + _SPREADSHEET_EPOCH_DAY - _EPOCH_DAY) * DAY_S), None
-    return from_epoch(count), 0
+    return _from_epoch(count), 0
 
 
 def _time_of_day_s(clock: re.Match[str]) -> int:
@@ -125,6 +138,8 @@ def _day(text: str, order: DateOrder | None) -> int:
         if order is None and int(first) != int(second):
             raise RecordError("the date may be day or month first")
         day, month = (first, second) if order == "dmy" else (second, first)
+    elif re.fullmatch(r"[2-7][0-9]{4}", text):
+        return int(text) + _SPREADSHEET_EPOCH_DAY - _EPOCH_DAY
     else:
         year, month, day = _with_month_name(text)
     full_year = int(year) if len(year) == 4 else int(year) + (1900 if int(year) >= _CENTURY_PIVOT else 2000)
@@ -153,9 +168,9 @@ class DateEvidence:
     """What a set of texts shows about dates whose year comes last."""
 
     def __init__(self, texts: Iterable[str]) -> None:
-        # The start of each text is enough to tell dates apart, and there are few of those.
-        starts = {text[:22].partition(":")[0]: None for text in texts if text[4:5] != "-" or not text[:4].isdigit()}
-        self._dates = list({found.groups(): None for text in starts for found in _YEAR_LAST.finditer(tidy(text))})
+        spelled = (text[:_MAX_STAMP_CHARS] for text in texts if text[4:5] != "-" or not text[:4].isdigit())
+        days = dict.fromkeys(_TIME_OF_DAY.sub("", text) for text in spelled)
+        self._dates = list({found.groups(): None for text in days for found in _YEAR_LAST.finditer(tidy(text))})
 
     @property
     def example(self) -> str | None:

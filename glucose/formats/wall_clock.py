@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import Enum
 from itertools import groupby, pairwise
+from operator import gt, lt
 from statistics import median
 from zoneinfo import ZoneInfo
 
@@ -14,23 +16,26 @@ _JITTER_S = 120
 _ORDERED_SHARE = 0.75
 
 
+class ClockDoubt(Enum):
+    GUESSED = "the time is in the hour that the clock repeats, with no step back to show which pass"
+    SHUFFLED = "the time is in the hour that the clock repeats, and the file has both passes sorted into each other"
+    LATE = "the time is in the hour that the clock skips, on a clock that was put forward a little later"
+    IMPOSSIBLE = "the time does not exist in this zone: the clock skips that hour"
+
+    @property
+    def is_repeated_hour(self) -> bool:
+        return self in (ClockDoubt.GUESSED, ClockDoubt.SHUFFLED)
+
+
 @dataclass
 class Placement:
-    """Times in UTC, and the positions of those that a clock change left in doubt."""
-
     times_s: list[int]
-    guessed: list[int] = field(default_factory=list)
-    """In the repeated hour, with no step back to show which pass."""
-    shuffled: list[int] = field(default_factory=list)
-    """In the repeated hour, with both passes sorted into each other."""
-    late: list[int] = field(default_factory=list)
-    """In the skipped hour, on a clock that was put forward a little later."""
-    impossible: list[int] = field(default_factory=list)
-    """In the skipped hour, with no room before the rows that follow."""
+    doubts: dict[int, ClockDoubt] = field(default_factory=dict)
+    """By position, where a clock change leaves the time open."""
 
 
 def is_newest_first(times_s: Sequence[int]) -> bool:
-    return sum((later < earlier) - (later > earlier) for earlier, later in pairwise(times_s)) > 0
+    return sum(map(gt, times_s, times_s[1:])) > sum(map(lt, times_s, times_s[1:]))
 
 
 def place(walls_s: Sequence[int], zone: ZoneInfo) -> Placement:
@@ -82,13 +87,13 @@ def _settle_changes(placement: Placement, walls_s: Sequence[int], shifts_s: dict
         before_s, after_s = time_at(run[0] - step), time_at(run[-1] + step)
         if shift_s < 0:
             has_room = after_s is None or not 0 <= max(times_s[at] for at in run) - after_s < -shift_s
-            (placement.late if has_room else placement.impossible).extend(run)
+            placement.doubts |= dict.fromkeys(run, ClockDoubt.LATE if has_room else ClockDoubt.IMPOSSIBLE)
             continue
         second_pass = _second_pass(run, walls_s) if is_ordered else None
         if second_pass is None:
             span_s = max(walls_s[at] for at in run) - min(walls_s[at] for at in run)
             is_crowded = len(run) > 1.4 * (span_s / usual_step_s + 1)
-            (placement.shuffled if is_crowded else placement.guessed).extend(run)
+            placement.doubts |= dict.fromkeys(run, ClockDoubt.SHUFFLED if is_crowded else ClockDoubt.GUESSED)
             gap_before_s = abs(times_s[run[0]] - before_s) if before_s is not None else DAY_S
             gap_after_s = abs(after_s - times_s[run[-1]] - shift_s) if after_s is not None else DAY_S
             second_pass = run if gap_after_s + usual_step_s < gap_before_s else []

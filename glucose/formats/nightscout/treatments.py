@@ -151,7 +151,8 @@ def _temporary_basal(fields: Fields, time_s: int, schedule: BasalSchedule | None
     duration = _duration_minutes(fields)
     if fields.word("reason") == "suspend":
         return [Insulin(time_s, InsulinKind.BASAL, 0.0, duration or None)]
-    if not duration:
+    # A duration of 0 cancels. tconnectsync gives none for a rate that runs until the next.
+    if duration == 0 or (duration is None and fields.get("absolute") is None):
         return _back_to_schedule(time_s, schedule)
     percent = number(fields.get("percent"), "percent")
     # Where `temp` says so, OpenAPS puts a percentage in `rate`.
@@ -162,7 +163,7 @@ def _temporary_basal(fields: Fields, time_s: int, schedule: BasalSchedule | None
         rate = 0.0
     if rate is not None:
         return [Insulin(time_s, InsulinKind.BASAL, rate, duration)]
-    if percent is None:
+    if percent is None or duration is None:
         raise RecordError("the temporary basal has neither absolute nor percent")
     if schedule is None:
         raise RecordError("the temporary basal is a percentage, and there is no profile with a basal schedule")

@@ -1,39 +1,177 @@
-"""The history CSV."""
+"""Any table with a time column and a glucose column, our own history CSV among them."""
 
-from glucose.formats.cells import range_word
-from glucose.formats.collector import Collector
-from glucose.formats.history_csv import INSULIN_COLUMNS, READING_COLUMNS, unguard_id
-from glucose.formats.tables import Table
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+from glucose.formats.cells import is_missing, range_word, unit_named_in, words
+from glucose.formats.collector import Collector, Moment
+from glucose.formats.errors import FormatError
+from glucose.formats.history_csv import unguard_id
+from glucose.formats.insulin_names import insulin_kind
+from glucose.formats.options import DateOrder
+from glucose.formats.readers.plain_columns import METER, PlainColumns, plain_columns
+from glucose.formats.tables import Header, Row, Table, cell
 from glucose.formats.timeline import timed_rows
-from glucose.records import InsulinKind
+from glucose.records import InsulinKind, Source
 from glucose.units import Unit
+
+_READING_DETAILS = ("^outofrange$", "^(glucose)?(units?|einheit)$", "^(event|record|reading)?(type|source|kind)$")
+_EVENT_DETAILS = ("^eventid$", "^basalminutes$", "^doseminutes$", "^insulin(type|kind|name)$")
+_PERSON = "^(patient|subject|participant|person|user|pt)(id|number|no)?$"
+_SAMPLE_ROWS = 20
 
 
 def read(table: Table, into: Collector) -> str | None:
-    header = next((header for header in table.headers if "time" in header.labels), None)
-    if header is None:
+    found = _find_header(table)
+    if found is None:
         return None
+    header, columns = found
+    if header.find("^zulutime$") is not None:
+        raise FormatError("unknown_format", "this is Tidepool's Excel export: export the data as JSON instead")
+    if columns.unclear:
+        numbers = ", ".join(str(column + 1) for column in sorted(columns.unclear))
+        into.warn(
+            "unread_columns",
+            f"These columns may hold doses or meals but were not read: {numbers}. "
+            "Label them bolus_u, basal_u_per_h, long_acting_u or carbs_g.",
+        )
+    glucose = [(source, _unit(table, header, column, into)) for source, column in columns.glucose]
+    kinds = [kind for kind, _ in columns.insulin]
+    keep = [*map(header.find, _READING_DETAILS), _person_column(table, header), *(at for _, at in columns.glucose)]
+    first_event = len(keep)
+    keep += [columns.carbs, *(column for _, column in columns.insulin), *map(header.find, _EVENT_DETAILS)]
+    time_label = " ".join(map(header.label, columns.time))
+    rows = timed_rows(
+        into,
+        _whole_rows(table, header, columns, into),
+        time=columns.time,
+        keep=keep,
+        series=[header.find(_READING_DETAILS[2])] if header.find(_READING_DETAILS[2]) is not None else [],
+        stated_order=_stated_order(time_label),
+        stated_zone=ZoneInfo("UTC") if re.search(r"\b(utc|gmt)$", time_label) else None,
+    )
+    for at, cells in rows:
+        if cells[0] or cells[1] or cells[2] or cells[3] or any(cells[5:first_event]):
+            _read_glucose(into, at, glucose, *cells[:first_event])
+        elif glucose:
+            into.reading(at, cells[4], glucose[0][1], glucose[0][0])
+        if any(cells[first_event:]):
+            _read_events(into, at, kinds, cells[first_event:])
+    return "history_csv" if columns.is_history_csv else "table"
 
-    def find(name: str) -> int | None:
-        return header.find(f"^{name.replace('_', '')}$")
 
-    glucose = [
-        (source, unit, column)
-        for source, name in READING_COLUMNS.items()
-        for unit, column in ((Unit.MG_DL, find(name)), (Unit.MMOL_L, find(name.replace("mg_dl", "mmol_l"))))
-        if column is not None
-    ]
-    keep = [*map(find, ("out_of_range", "event_id", "basal_minutes", "dose_minutes", "carbs_g"))]
-    keep += [*map(find, INSULIN_COLUMNS.values()), *(column for _, _, column in glucose)]
-    if all(column is None for column in keep[4:]):
+def _find_header(table: Table) -> tuple[Header, PlainColumns] | None:
+    """The last row that reads as a header before the data starts: a title may mention time and glucose too."""
+    found = None
+    for position, row in enumerate(table.head):
+        if found and any(map(_starts_with_digit, (cell(row[1], column) for column in found[1].time))):
+            break
+        below = [cells for _, cells in table.head[position + 1 :][:_SAMPLE_ROWS]]
+        if len(row[1]) < 2 or any(map(_starts_with_digit, row[1])):
+            continue
+        if below and not re.search(r"\d", "".join(below[0])) and any(map(unit_named_in, below[0])):
+            # Units may have a row of their own.
+            row = (row[0], [f"{label} {cell(below[0], column)}" for column, label in enumerate(row[1])])
+        if columns := plain_columns(header := Header(row), below):
+            found = header, columns
+    return found
+
+
+def _starts_with_digit(text: str) -> bool:
+    return re.match(r"\s*\d[\d\W]", text) is not None
+
+
+def _unit(table: Table, header: Header, column: int, into: Collector) -> Unit | None:
+    """None where each row names its own."""
+    unit_column = header.find(_READING_DETAILS[1])
+    rows = [cells for line, cells in table.head if line > header.line]
+    if not header.unit(column) and any(
+        unit_named_in(cell(cells, at)) for cells in rows for at in (column, unit_column)
+    ):
+        return into.options.unit
+    return into.unit(header.unit(column))
+
+
+def _person_column(table: Table, header: Header) -> int | None:
+    """A column called `id` names the person if it starts with one value again and again."""
+    column = header.find("^id$")
+    ids = [cell(cells, column) for line, cells in table.head if line > header.line]
+    return header.find(_PERSON, *(["^id$"] if len(ids) > 2 and ids[0] and ids[0] == ids[1] == ids[2] else []))
+
+
+def _stated_order(time_label: str) -> DateOrder | None:
+    return "dmy" if "dd mm yy" in time_label else "mdy" if re.search(r"(?<!yy )mm dd yy", time_label) else None
+
+
+def _whole_rows(table: Table, header: Header, columns: PlainColumns, into: Collector) -> Iterable[Row]:
+    """Leave out rows whose decimal comma was taken for a separator: `5,6` would read as 5, and 6 of something else."""
+    values = [column for _, column in (*columns.glucose, *columns.insulin)]
+    values += [] if columns.carbs is None else [columns.carbs]
+
+    def may_be_split(cells: list[str]) -> bool:
+        return any(cell(cells, at).isdigit() and cell(cells, at + 1).isdigit() for at in values)
+
+    widths = Counter(len(cells) for line, cells in table.head if line > header.line and not may_be_split(cells))
+    width = max([len(header.labels), *(width for width, _ in widths.most_common(1))])
+
+    def rows() -> Iterator[Row]:
+        for row in table.below(header):
+            if len(row[1]) > width and may_be_split(row[1]):
+                into.reject("readings", row[0], "the row has more cells than the header: quote its decimal commas")
+            else:
+                yield row
+
+    return rows() if table.delimiter == "," else table.below(header)
+
+
+def _read_glucose(
+    into: Collector,
+    at: Moment,
+    columns: list[tuple[Source, Unit | None]],
+    mark: str,
+    row_unit: str,
+    row_type: str,
+    person: str,
+    *values: str,
+) -> None:
+    if not at.problem:
+        into.belongs_to(person)
+    taken: set[Source] = set()
+    for (source, unit), value in zip(columns, values, strict=True):
+        if is_missing(value) or source in taken:
+            continue
+        taken.add(source)
+        typed = _source_of_type(row_type) if source is Source.CGM else source
+        if typed is None:
+            into.skip("a row whose type is not a measured glucose value")
+        else:
+            unit = unit_named_in(row_unit) if row_unit and (len(columns) == 1 or unit is None) else unit
+            into.reading(at, value, unit, typed, range_word(mark))
+
+
+@lru_cache(maxsize=64)
+def _source_of_type(row_type: str) -> Source | None:
+    label = words(row_type)
+    if re.search("alert|alarm|threshold|target|predict|forecast|keton|carb|insulin|bolus|basal|^cal$", label):
         return None
-    for at, cells in timed_rows(into, table.below(header), time=[find("time")], keep=keep):
-        mark, event_id, basal_minutes, dose_minutes, carbs = cells[:5]
-        for (source, unit, _), value in zip(glucose, cells[9:], strict=True):
-            into.reading(at, value, unit, source, range_word(mark) if mark else None)
-        if any(cells[4:9]):
-            into.carbs(at, carbs, unguard_id(event_id))
-            for kind, value in zip(INSULIN_COLUMNS, cells[5:9], strict=True):
-                duration = basal_minutes if kind is InsulinKind.BASAL else dose_minutes
-                into.insulin(at, kind, value, duration, unguard_id(event_id))
-    return "history_csv"
+    if re.search(f"{METER}|^(bg|blood)", label):
+        return Source.FINGERSTICK
+    return Source.SCAN if "scan" in label else Source.CGM
+
+
+def _read_events(into: Collector, at: Moment, kinds: list[InsulinKind], cells: tuple[str, ...]) -> None:
+    grams, *amounts, event_id, basal_minutes, dose_minutes, insulin_name = cells
+    sender_id = unguard_id(event_id)
+    into.carbs(at, grams, sender_id)
+    doses = [(kind, amount) for kind, amount in zip(kinds, amounts, strict=True) if not is_missing(amount)]
+    for part, (kind, amount) in enumerate(doses, 1):
+        into.insulin(
+            at,
+            insulin_kind(insulin_name) if kind is InsulinKind.UNKNOWN else kind,
+            amount,
+            basal_minutes if kind is InsulinKind.BASAL else dose_minutes,
+            f"{sender_id}#{part}" if sender_id and part > 1 else sender_id,
+        )

@@ -1,0 +1,132 @@
+"""The members of Glooko's export zip, together or one at a time."""
+
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from glucose.formats.cells import is_missing, words
+from glucose.formats.collector import Collector, Moment
+from glucose.formats.insulin_names import insulin_kind
+from glucose.formats.tables import Header, Table
+from glucose.formats.timeline import timed_rows
+from glucose.records import InsulinKind, OutOfRange, Source
+from glucose.units import Unit
+
+_TIMESTAMP = "^(timestamp|zeitstempel)$"
+_SERIAL = "^(serialnumber|seriennummer)$"
+_CARBS = "^(carbs|kh|kohlenhydrat[a-z]*)(input)?g$"
+_DELIVERED = "^(insulindelivered|abgegebenesinsulin)"
+_INSULIN_TYPE = "^insulintyp"
+_DATE_RANGE = re.compile(r":\s*\d[\d./-]{5,9} ?- ?\d[\d./-]{5,9}")
+# The numbers that stand for Low and High. Those in mg/dL are the ones in mmol/L, converted.
+_MARKS = {
+    Unit.MMOL_L: {"0.1": OutOfRange.LOW, "111.1": OutOfRange.HIGH},
+    Unit.MG_DL: {"1": OutOfRange.LOW, "2001": OutOfRange.HIGH},
+}
+
+
+def _cgm(into: Collector, at: Moment, unit: Unit, value: str) -> None:
+    into.reading(at, _MARKS[unit].get(re.sub(r"\.0*$|(?<=\.1)0+$", "", value.replace(",", ".")), value), unit)
+
+
+def _meter(into: Collector, at: Moment, unit: Unit, value: str) -> None:
+    into.reading(at, value, unit, Source.FINGERSTICK)
+
+
+def _bolus(into: Collector, at: Moment, units: str, grams: str, insulin_type: str) -> None:
+    # Connected pens log their long-acting doses here too.
+    is_long = insulin_kind(insulin_type) is InsulinKind.LONG_ACTING
+    into.insulin(at, InsulinKind.LONG_ACTING if is_long else InsulinKind.BOLUS, units)
+    into.carbs(at, grams)
+
+
+def _basal(into: Collector, at: Moment, rate: str, duration: str, basal_type: str) -> None:
+    if re.search("suspend|unterbr|paus|stop|angehalten", words(basal_type)):
+        rate = "0"
+    if is_missing(rate):
+        into.reject("insulin", at.position, "the basal row has no rate")
+    elif duration and not duration.strip("0.,"):
+        into.skip("a basal rate that ran for less than a minute")
+    else:
+        into.insulin(at, InsulinKind.BASAL, rate, duration)
+
+
+def _injection(into: Collector, at: Moment, units: str, name: str, insulin_type: str) -> None:
+    into.insulin(at, insulin_kind(f"{name} {insulin_type}"), units)
+
+
+def _meal(into: Collector, at: Moment, grams: str) -> None:
+    into.carbs(at, grams)
+
+
+class _Member(NamedTuple):
+    name: str
+    """How the file's name starts, in every language."""
+    labels: tuple[str, ...]
+    """In English and German. A table that has them all is this member."""
+    places: tuple[int, ...]
+    width: int
+    read_row: Callable[..., None]
+
+
+_MEMBERS = (
+    _Member("bolus", (_DELIVERED, _CARBS, _INSULIN_TYPE), (5, 3, 1), 9, _bolus),
+    _Member("basal", ("^rate$", "^(duration|dauer)", _INSULIN_TYPE), (4, 2, 1), 7, _basal),
+    _Member("manual_insulin", ("^(value|wert)$", "^name$", _INSULIN_TYPE), (2, 1, 3), 4, _injection),
+    _Member("cgm", ("^cgmglu",), (1,), 3, _cgm),
+    _Member("bg", ("^(glucosevalue|glukosewert)",), (1,), 4, _meter),
+    _Member("cgm_carbs", (_CARBS,), (1,), 2, _meal),
+    _Member("food", (_CARBS,), (2,), 8, _meal),
+)
+_OTHER_MEMBERS = ("insulin", "alarms", "exercise", "medication", "notes")
+
+
+def read(table: Table, into: Collector) -> str | None:
+    title = next((row for row in table.head if any(map(_DATE_RANGE.search, row[1][:3]))), None)
+    header = table.header(lambda header: header.find(_TIMESTAMP) is not None)
+    header = header or (table.header(lambda header: header.line > title[0]) if title else None)
+    if header is None:
+        return None
+    named = re.search(r"(?:^|[/\\])([a-z_]+)_data_\d+\.", table.name)
+    file_name = named[1] if named else ""
+    member, columns = _recognise(header, file_name)
+    if title is None and header.find("^cgmglu|^insulintyp|^manualreading|^manuelleslesen") is None:
+        return None
+    if title is None and header.find(_SERIAL) is None and not named:
+        return None
+    if member is None:
+        is_total = header.find("^total(bolus|insulin|basal)|gesamt") is not None
+        if file_name not in _OTHER_MEMBERS and not is_total:
+            return None
+        into.skip("a daily total" if is_total else "an alarm or a note", sum(1 for _ in table.below(header)))
+        return "glooko"
+    unit = [into.unit(header.unit(columns[0]))] if member.name in ("cgm", "bg") else []
+    rows = timed_rows(
+        into,
+        table.below(header),
+        time=[header.find(_TIMESTAMP, ".")],
+        keep=columns,
+        series=[header.find(_SERIAL)],
+        title=[found[0] for found in map(_DATE_RANGE.search, table.above(header)) if found],
+    )
+    for at, cells in rows:
+        member.read_row(into, at, *unit, *cells)
+    return "glooko"
+
+
+def _recognise(header: Header, file_name: str) -> tuple[_Member | None, list[int | None]]:
+    """By the labels, else by the file's name, else by the table's shape."""
+    if file_name in _OTHER_MEMBERS:
+        return None, []
+    for member in _MEMBERS:
+        columns = [header.find(label) for label in member.labels]
+        if None not in columns:
+            return member, columns
+    for member in _MEMBERS:
+        has_unit = header.unit(header.nth(2 if member.name == "bolus" else 1)) is not None
+        has_shape = len(header.all(".")) == member.width and (has_unit or member.name not in ("bolus", "cgm", "bg"))
+        if has_shape and (
+            file_name == member.name or (not file_name and has_unit and member.name in ("bolus", "cgm", "bg"))
+        ):
+            return member, [header.nth(place) for place in member.places]
+    return None, []

@@ -1,0 +1,93 @@
+"""Abbott's LibreView export and the desktop program's older one, in any language."""
+
+from typing import NamedTuple
+
+from glucose.formats.cells import number
+from glucose.formats.collector import Collector, Moment
+from glucose.formats.errors import RecordError
+from glucose.formats.tables import Header, Table
+from glucose.formats.timeline import timed_rows
+from glucose.records import InsulinKind, OutOfRange, Source
+
+_LIMITS = {OutOfRange.LOW: 40.0, OutOfRange.HIGH: 500.0}
+_HISTORIC = "^historicglucose"
+
+
+class _Layout(NamedTuple):
+    time: int | None
+    serial: int | None
+    record_type: int | None
+    historic: int | None
+    scan: int | None
+    strip: int | None = None
+    rapid: int | None = None
+    long: int | None = None
+    grams: int | None = None
+    servings: int | None = None
+    grams_per_serving: int | None = None
+
+
+def read(table: Table, into: Collector) -> str | None:
+    header = table.header(_layout)
+    if header is None or (layout := _layout(header)) is None:
+        return None
+    # The ketone column says mmol/L in every file, so only this one tells the unit.
+    unit = into.unit(header.unit(layout.historic))
+    rows = timed_rows(
+        into,
+        table.below(header),
+        time=[layout.time],
+        keep=layout[3:],
+        series=[layout.serial, layout.record_type],
+        title=[cell for cell in table.above(header) if "utc" in cell.lower()],
+    )
+    # The column says what a value is. Record types have been numbered in more than one way.
+    for at, (historic, scan, strip, rapid, long, grams, servings, grams_per_serving) in rows:
+        into.reading(at, historic, unit, Source.CGM, limits=_LIMITS)
+        if scan or strip or rapid or long or grams or servings:
+            into.reading(at, scan, unit, Source.SCAN, limits=_LIMITS)
+            into.reading(at, strip, unit, Source.FINGERSTICK, limits=_LIMITS)
+            into.insulin(at, InsulinKind.BOLUS, rapid)
+            into.insulin(at, InsulinKind.LONG_ACTING, long)
+            into.carbs(at, grams or _grams_in(into, at, servings, grams_per_serving))
+    return "libreview"
+
+
+def _grams_in(into: Collector, at: Moment, servings: str, grams_per_serving: str) -> float | None:
+    try:
+        count, size = number(servings, "servings"), number(grams_per_serving, "the serving's size")
+        if count and not size:
+            raise RecordError("the meal is in servings, and the file does not say how many grams one is")
+    except RecordError as error:
+        into.reject("carbs", at.position, str(error))
+        return None
+    return count * size if count and size else None
+
+
+def _layout(header: Header) -> _Layout | None:
+    if header.find(_HISTORIC) is None:
+        return _translated_layout(header)
+    labels = ("timestamp$|^time$", "^serial", "^recordtype", _HISTORIC, "^scanglucose", "^stripglucose")
+    labels_of_events = ("^rapidacting", "^longacting", "^carbohydratesg", "^carbohydratesserv", "^gramsofcarbsper")
+    layout = _Layout(*map(header.find, (*labels, *labels_of_events)))
+    return layout if layout.time is not None else None
+
+
+def _translated_layout(header: Header) -> _Layout | None:
+    """Every layout has two glucose columns side by side, then the events, then the strips and the ketones."""
+    with_unit = header.glucose_columns()
+    if len(with_unit) < 2 or with_unit[0] not in (2, 3, 4, 5) or with_unit[1] != with_unit[0] + 1:
+        return None
+    historic = with_unit[0]
+    start = _Layout(historic - 2, historic - 3 if historic > 3 else None, historic - 1, historic, historic + 1)
+    if len(with_unit) < 3 or with_unit[2] - historic not in (9, 10, 11):
+        return start if header.find("aufzeichnungstyp|gegevenstype|tipoderegistro") == start.record_type else None
+    strip = with_unit[2]
+    return start._replace(
+        strip=strip,
+        rapid=historic + 3,
+        long=strip - 2,
+        grams=historic + 5,
+        servings=historic + 6 if strip - historic > 9 else None,
+        grams_per_serving=historic + 7 if strip - historic > 10 else None,
+    )
