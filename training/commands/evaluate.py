@@ -1,0 +1,71 @@
+"""Score a bundle on people's histories, beside persistence: a table, JSON and an HTML report."""
+
+import argparse
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from glucose.formats.arguments import add_read_arguments, read_options
+from models.bundle import Bundle, read_bundle_file, shipped_bundle
+from training.errors import TrainingError
+from training.files import read_history, write_whole
+
+SHIPPED = "shipped"
+
+logger = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("bundle", metavar="BUNDLE", help=f"a bundle's zip file, or `{SHIPPED}` for Glucast's own")
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="one history for each person")
+    parser.add_argument(
+        "--methods",
+        type=lambda text: [name.strip() for name in text.split(",")],
+        metavar="A,B",
+        help="methods of the bundle, or `all` (default: its default method)",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("evaluation"),
+        metavar="FOLDER",
+        help="gets scores.json, report.html and the first method's reliability.png (default: %(default)s)",
+    )
+    add_read_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from training.reports.evaluation import choose_methods, evaluate
+    from training.reports.page import render_page
+    from training.reports.pictures import png
+    from training.reports.reliability_plot import reliability_diagrams
+    from training.reports.score_tables import summary_tables
+
+    if args.out.exists() and not args.out.is_dir():
+        raise TrainingError(f"--out must name a folder, and {args.out} is a file")
+    bundle = open_bundle(args.bundle)
+    methods = choose_methods(bundle, args.methods)
+    histories = {name: read_history(path, read_options(args)) for name, path in _named(args.files).items()}
+    evaluation = evaluate(bundle, methods, histories)
+    report = evaluation.report
+    print(*(table.as_text() for table in summary_tables(report)), sep="\n\n", end="\n\n", flush=True)
+    for problem in report.warnings:
+        logger.warning("Warning: %s: %s.", problem.person, problem.detail)
+    write_whole(args.out / "scores.json", report.model_dump_json(indent=1).encode())
+    write_whole(args.out / "report.html", render_page(evaluation).encode())
+    write_whole(args.out / "reliability.png", png(reliability_diagrams(report.methods[methods[0]])))
+    print(f"Wrote scores.json, report.html and reliability.png to {args.out}")
+    return 0
+
+
+def open_bundle(name: str) -> Bundle:
+    return shipped_bundle() if name == SHIPPED else read_bundle_file(Path(name))
+
+
+def _named(paths: Sequence[Path]) -> dict[str, Path]:
+    """A file given twice counts once. A person is named after their file, or its whole path where names clash."""
+    distinct = {path.resolve(): path for path in paths}.values()
+    names = [Path(path.name.removesuffix(".gz")).stem for path in distinct]
+    uses = Counter(names)
+    return {name if uses[name] == 1 else str(path): path for name, path in zip(names, distinct, strict=True)}

@@ -1,0 +1,1 @@
+"""Evaluations of a bundle, as documents, tables and pictures."""

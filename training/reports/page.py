@@ -1,0 +1,82 @@
+"""The evaluation as one HTML file that needs nothing else, and runs no script."""
+
+from base64 import b64encode
+from collections.abc import Iterator
+from html import escape
+from importlib.resources import files
+
+from matplotlib.figure import Figure
+
+from training.reports.day_plot import day_of_forecasts, typical_day
+from training.reports.evaluation import Evaluation
+from training.reports.grid_plots import MAX_POINTS, error_grids
+from training.reports.pictures import png
+from training.reports.reliability_plot import reliability_diagrams
+from training.reports.score_tables import detail_table, methods_table, people_table, warnings_table
+
+_GRID_MINUTES = (30, 120)
+_NOTES = """<h2>Reading the figures</h2>
+<p>AP, BE and EP are the accurate, benign and erroneous shares of the continuous glucose error-grid analysis (CG-EGA),
+in the profile <code>kovatchev</code> unless stated. A dash stands where there is too little to score.</p>
+<p>Errors, overall CG-EGA shares, time gain and band coverage are averaged over people. The rest pool all forecasts.</p>
+<p>SSGPE, R2, FIT and MD follow the formulas of Gómez's thesis, not its tables, which give SSGPE without its root,
+R2 and FIT in percent, and an MD that the formula cannot give. MD measures spread, not accuracy.</p>
+<p>Glucast is no medical device, and these scores are no clinical validation.</p>"""
+
+
+def render_page(evaluation: Evaluation) -> str:
+    report, people = evaluation.report, len(evaluation.histories)
+    problems = "".join(f"<li><b>{escape(w.person)}</b>: {escape(w.detail)}.</li>" for w in report.warnings)
+    parts = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>Glucast evaluation of {report.bundle_id}</title>",
+        f"<style>{files('training.reports').joinpath('report.css').read_text('utf-8')}</style></head><body>",
+        "<h1>Glucast evaluation</h1>",
+        f"<p>Bundle <code>{report.bundle_id}</code> on {people} {'person' if people == 1 else 'people'}.</p>",
+        f'<ul class="warnings">{problems}</ul>' if problems else "",
+        methods_table(report).as_html(),
+        *(part for method in evaluation.replays for part in _method_section(evaluation, method)),
+        _NOTES,
+        "</body></html>",
+    ]
+    return "\n".join(parts)
+
+
+def _method_section(evaluation: Evaluation, method: str) -> Iterator[str]:
+    own, yardstick = (evaluation.report.methods[name] for name in (method, "persistence"))
+    yield f"<h2>{escape(method)}</h2>"
+    if not own.overall.horizons[0].count:
+        yield "<p>This method gave no forecast to score.</p>"
+        return
+    yield from _day(evaluation, method)
+    for minutes in _GRID_MINUTES:
+        yield _picture(
+            f"Error grids at {minutes} minutes",
+            f"At most {MAX_POINTS:,} forecasts, drawn at random. The CG-EGA label comes from P-EGA and R-EGA together.",
+            error_grids(evaluation.replays[method], minutes),
+        )
+    yield _picture("Reliability", "Above the diagonal, the method understates a risk.", reliability_diagrams(own))
+    if own.overall.low_soon and own.overall.high_soon:
+        yield warnings_table(own.overall.low_soon, own.overall.high_soon).as_html()
+    yield detail_table("Every figure", own.overall, yardstick.overall).as_html()
+    if len(own.people) > 1:
+        yield people_table(evaluation.report, method).as_html()
+        for person, scores in own.people.items():
+            table = detail_table(person, scores, yardstick.people[person]).as_html()
+            yield f"<details><summary>Every figure for {escape(person)}</summary>{table}</details>"
+
+
+def _day(evaluation: Evaluation, method: str) -> Iterator[str]:
+    """Of the person with the most forecasts."""
+    counts = [scores.horizons[0].count for scores in evaluation.report.methods[method].people.values()]
+    place = counts.index(max(counts))
+    (person, history), replay = list(evaluation.histories.items())[place], evaluation.replays[method][place]
+    day = typical_day(replay, history.clock)
+    caption = f"{person} on {day.date}, the day with their median error. Each forecast stands at the time it was for."
+    yield _picture("A day's forecasts", caption, day_of_forecasts(replay, day))
+
+
+def _picture(title: str, caption: str, figure: Figure) -> str:
+    source = f"data:image/png;base64,{b64encode(png(figure)).decode()}"
+    return f'<h3>{escape(title)}</h3><p>{escape(caption)}</p><img alt="{escape(title)}" src="{source}">'

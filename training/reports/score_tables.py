@@ -1,0 +1,118 @@
+"""Scores, laid out as tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from models.scoring import HorizonScores, WarningScores
+from models.scoring.figures import AlarmScores
+from training.reports.evaluation import Report
+from training.reports.research_scores import ProfileScores, ResearchHorizonScores, ResearchScores
+from training.reports.table import NO_FIGURE, Table, figure
+
+_Line = tuple[str, str]
+
+
+def summary_tables(report: Report) -> Iterator[Table]:
+    """The first method in full, and last, where a terminal leaves it in view, every method side by side."""
+    method, own = next(iter(report.methods.items()))
+    yield detail_table(method, own.overall, report.methods["persistence"].overall)
+    if own.overall.low_soon and own.overall.high_soon:
+        yield warnings_table(own.overall.low_soon, own.overall.high_soon)
+    if len(own.people) > 1:
+        yield people_table(report, method)
+    yield methods_table(report)
+
+
+def comparison_table(title: str, first_column: str, rows: Mapping[str, Sequence[HorizonScores]]) -> Table:
+    """The three figures that matter most, each at every horizon given."""
+    minutes = " / ".join(str(at.horizon_minutes) for at in next(iter(rows.values())))
+    return Table(
+        f"{title}, at {minutes} minutes",
+        [first_column, "RMSE, mg/dL", "AP %", "EP %"],
+        [
+            [name, *(at_horizons(horizons, field) for field in ("rmse", "ap_percent", "ep_percent"))]
+            for name, horizons in rows.items()
+        ],
+    )
+
+
+def at_horizons(horizons: Sequence[HorizonScores], field: str, decimals: int = 1) -> str:
+    return " / ".join(figure(getattr(at, field), decimals) for at in horizons)
+
+
+def methods_table(report: Report) -> Table:
+    return comparison_table("Overall", "method", {name: own.overall.horizons for name, own in report.methods.items()})
+
+
+def people_table(report: Report, method: str) -> Table:
+    rows = {}
+    for person, own in report.methods[method].people.items():
+        rows[person] = own.horizons
+        rows[f"{person}, persistence"] = report.methods["persistence"].people[person].horizons
+    return comparison_table(f"{method} by person", "person", rows)
+
+
+def warnings_table(low_soon: WarningScores, high_soon: WarningScores) -> Table:
+    def row(name: str, events: int, scores: AlarmScores) -> list[str]:
+        caught, lead = figure(scores.caught_percent), figure(scores.median_lead_minutes, 0)
+        return [name, figure(events, 0), caught, lead, figure(scores.false_alarms_per_day, 2)]
+
+    rows = []
+    for code, scores in (("low_soon", low_soon), ("high_soon", high_soon)):
+        rows.append(row(f"{code} at a chance of {scores.chance:g}", scores.events, scores))
+        rows.append(row("AR2, as many false alarms", scores.events, scores.ar2))
+    return Table("Warnings", ["warning", "events", "caught %", "median lead, min", "false alarms a day"], rows)
+
+
+def detail_table(title: str, scores: ResearchScores, yardstick: ResearchScores) -> Table:
+    """Every figure, with the yardstick's in brackets."""
+    rows: list[list[str]] = []
+    for own, other in zip(_by_figure(scores), _by_figure(yardstick), strict=True):
+        name, first_cell = own[0]
+        cells = [
+            cell if beside == NO_FIGURE else f"{cell} ({beside})"
+            for (_, cell), (_, beside) in zip(own, other, strict=True)
+        ]
+        rows.append([name, *cells] if first_cell else [name])
+    header = ["minutes ahead", *(str(at.horizon_minutes) for at in scores.horizons)]
+    return Table(f"{title} (persistence in brackets)", header, rows)
+
+
+def _by_figure(scores: ResearchScores) -> Iterator[tuple[_Line, ...]]:
+    return zip(*map(_lines, scores.horizons), strict=True)
+
+
+def _lines(at: ResearchHorizonScores) -> Iterator[_Line]:
+    """A name and its figure, or a heading and nothing."""
+    yield "Forecasts scored", figure(at.count, 0)
+    yield "Origins answered, %", figure(at.answered_percent)
+    yield "Error", ""
+    yield "RMSE, mg/dL", figure(at.rmse)
+    yield "dRMSE, mg/dL/min", figure(at.drmse, 2)
+    yield "MAE, mg/dL", figure(at.mae)
+    yield "MAPE, %", figure(at.mape_percent)
+    yield "SSGPE", figure(at.ssgpe, 3)
+    yield "R2", figure(at.r2, 3)
+    yield "FIT", figure(at.fit, 3)
+    yield "MD, mg/dL", figure(at.md)
+    yield "Time gain, min", figure(at.time_gain_minutes)
+    yield "RMSE at a low's onset", figure(at.low_onset.rmse)
+    yield "RMSE at a high's onset", figure(at.high_onset.rmse)
+    yield from _cg_ega_lines("kovatchev", at)
+    yield from _cg_ega_lines("debois", at.debois)
+    for grid, shares in (("Clarke", at.clarke_percent), ("Parkes", at.parkes_percent)):
+        yield f"{grid} error grid, %", ""
+        yield from ((f"Zone {zone}", figure(share)) for zone, share in shares.items())
+    yield "Confidence", ""
+    yield "80% band covers, %", figure(at.band_coverage_percent)
+    for flag, flagged in at.flags.items():
+        yield f"Flagged {flag}, %", figure(flagged.share_percent)
+        yield f"EP when {flag}, %", figure(flagged.ep_percent)
+    yield "AUROC, chance of EP", figure(at.flag_auroc, 3)
+    yield "AUROC, low_risk", figure(at.low_auroc, 3)
+
+
+def _cg_ega_lines(profile: str, scores: HorizonScores | ProfileScores) -> Iterator[_Line]:
+    yield f"CG-EGA, profile {profile}, %", ""
+    for region, shares in [("overall", scores), *scores.regions.items()]:
+        for label in ("ap", "be", "ep"):
+            yield f"{label.upper()}, {region}", figure(getattr(shares, f"{label}_percent"))
