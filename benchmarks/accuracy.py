@@ -2,7 +2,7 @@
 
     python -m benchmarks.accuracy FOLDER
 
-An optional FOLDER/people.csv lists the people: `file`, and any of `split`, `cohort` and `timezone`.
+An optional FOLDER/people.csv lists the people: `file`, and one or more of `split`, `cohort` and `timezone`.
 """
 
 import argparse

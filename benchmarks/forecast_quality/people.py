@@ -1,6 +1,5 @@
 """A folder of histories, with or without an index."""
 
-import csv
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,6 +8,8 @@ import numpy as np
 
 from glucose.clock import parse_zone
 from glucose.formats import ReadOptions
+from glucose.formats.encodings import as_utf8
+from glucose.formats.tables import cell, delimited_tables
 from glucose.history import History
 from training.errors import TrainingError
 from training.files import read_history
@@ -39,8 +40,7 @@ class Person:
 def find_people(folder: Path, options: ReadOptions) -> list[Person]:
     """Without an index, every history in and under the folder, with its own folder's name as its cohort."""
     if (folder / INDEX_NAME).is_file():
-        with (folder / INDEX_NAME).open(encoding="utf-8-sig", newline="") as index:
-            people = [_indexed(folder, row, options) for row in csv.DictReader(index, restval="")]
+        people = [_indexed(folder, cells, options) for cells in _index_rows(folder / INDEX_NAME)]
     else:
         paths = sorted(path for pattern in _PATTERNS for path in folder.rglob(pattern) if not path.name.startswith("."))
         people = [Person(path, path.resolve().parent.name, None, options) for path in paths]
@@ -49,14 +49,19 @@ def find_people(folder: Path, options: ReadOptions) -> list[Person]:
     return people
 
 
-def _indexed(folder: Path, row: dict[str, str], options: ReadOptions) -> Person:
-    cells = {name.strip().lower(): cell.strip() for name, cell in row.items() if name}
-    if not cells.get("file"):
-        raise TrainingError(f"{folder / INDEX_NAME}: every row needs a history's path in the column `file`")
+def _index_rows(index: Path) -> list[dict[str, str]]:
+    for table in delimited_tables(index.name, as_utf8(index.read_bytes())):
+        if header := table.header(lambda row: "file" in row.labels):
+            columns = {name: header.find(f"^{name}$") for name in ("file", "split", "cohort", "timezone")}
+            return [{name: cell(row, column) for name, column in columns.items()} for _, row in table.below(header)]
+    raise TrainingError(f"{index} needs the column `file`, and one or more of `split`, `cohort` and `timezone`")
+
+
+def _indexed(folder: Path, cells: dict[str, str], options: ReadOptions) -> Person:
     try:
-        zone = parse_zone(cells["timezone"]) if cells.get("timezone") else options.timezone
+        zone = parse_zone(cells["timezone"]) if cells["timezone"] else options.timezone
     except ValueError as error:
         raise TrainingError(f"{folder / INDEX_NAME}: {error}") from None
     path = folder / cells["file"]
-    cohort = cells.get("cohort") or path.resolve().parent.name
-    return Person(path, cohort, cells.get("split") or None, ReadOptions(zone, options.unit, options.date_order))
+    cohort = cells["cohort"] or path.resolve().parent.name
+    return Person(path, cohort, cells["split"].lower() or None, ReadOptions(zone, options.unit, options.date_order))

@@ -70,7 +70,7 @@ def test_a_dose_moves_a_method_that_reads_doses_and_no_other():
         ("name\na.csv\n", "column `file`"),
         ("file,split\na.csv,train\n", "nobody has the split 'test'"),
         ("file,timezone\na.csv,Mars\n", "unknown time zone"),
-        ("file\na.csv\n", "a.csv"),
+        ("file,cohort\na.csv,x\n", "a.csv"),
     ],
 )
 def test_a_bad_folder_is_refused_with_its_cause(tmp_path, capsys, index, cause):

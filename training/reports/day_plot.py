@@ -58,8 +58,9 @@ def _draw(axes: Axes, replay: Replay, day: Day, minutes: int) -> None:
     rows = replay.answered & (due_hours >= 0) & (due_hours <= 24)
     value, lower, upper = (table[rows, column] for table in (replay.value, replay.lower, replay.upper))
     axes.hlines((LOW_MG_DL, HYPER_MG_DL), 0, 24, GREEN, "dashed", lw=0.9, label=f"{LOW_MG_DL} and {HYPER_MG_DL} mg/dL")
-    axes.fill_between(*_broken_at_gaps(due_hours[rows], lower, upper), color=BLUE, alpha=0.18, lw=0, label="80% band")
-    axes.plot(*_broken_at_gaps(due_hours[rows], value), color=BLUE, lw=1.4, label="forecast")
+    hours, line, bottom, top = _broken_at_gaps(due_hours[rows], value, lower, upper)
+    axes.fill_between(hours, bottom, top, color=BLUE, alpha=0.18, lw=0, label="80% band")
+    axes.plot(hours, line, color=BLUE, lw=1.4, label="forecast")
     doubted = replay.flag[rows, column] == Flag.LOW
     axes.plot(due_hours[rows][doubted], value[doubted], "x", color=RED, ms=3.5, mew=0.9, label="flagged low confidence")
     today = (reading_hours >= 0) & (reading_hours <= 24)

@@ -18,7 +18,8 @@ _GRID_MINUTES = (30, 120)
 _NOTES = """<h2>Reading the figures</h2>
 <p>AP, BE and EP are the accurate, benign and erroneous shares of the continuous glucose error-grid analysis (CG-EGA),
 in the profile <code>kovatchev</code> unless stated. A dash stands where there is too little to score.</p>
-<p>Errors, overall CG-EGA shares, time gain and band coverage are averaged over people. The rest pool all forecasts.</p>
+<p>Errors, overall CG-EGA shares, time gain and band coverage are averaged over people. Errors at onsets, and all other
+figures, pool every forecast.</p>
 <p>SSGPE, R2, FIT and MD follow the formulas of Gómez's thesis, not its tables, which give SSGPE without its root,
 R2 and FIT in percent, and an MD that the formula cannot give. MD measures spread, not accuracy.</p>
 <p>Glucast is no medical device, and these scores are no clinical validation.</p>"""

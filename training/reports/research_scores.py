@@ -114,7 +114,7 @@ def _onsets(replay: Replay, points: Points, minutes: int) -> NDArray[np.bool_]:
     times_s, mg_dl = replay.outcomes.times_s, replay.outcomes.mg_dl
     ahead = truth_at(times_s, mg_dl, times_s[points.rows, None] + 60 * np.arange(0, minutes + 1, STEP_MINUTES))
     beyond = np.stack([ahead < LOW_MG_DL, ahead > HYPER_MG_DL])
-    return beyond.any(axis=2) & ~beyond[..., 0].any(axis=0)
+    return np.asarray(beyond.any(axis=2) & ~beyond[..., 0].any(axis=0))
 
 
 def _onset_scores(truth: NDArray, value: NDArray) -> OnsetScores:
