@@ -18,9 +18,9 @@ _RANGE_WORDS = {
     **dict.fromkeys(_LOW_WORDS.split("|"), OutOfRange.LOW),
     **dict.fromkeys(_HIGH_WORDS.split("|"), OutOfRange.HIGH),
 }
-_UNIT_NAMES = {Unit.MG_DL: re.compile(r"mg ?(per )?dl|мг дл"), Unit.MMOL_L: re.compile(r"mmol|ммоль")}
+_UNIT_NAMES = {Unit.MG_DL: re.compile(r"mg ?(per )?d ?l|мг дл"), Unit.MMOL_L: re.compile(r"mmol|ммоль")}
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?([^\d]*)", re.ASCII)
-UNITS_OF_INSULIN = re.compile(r"(u|iu|e|ie|ui|units?)( (h|hr|hour))?")
+UNITS_OF_INSULIN = re.compile(r"(u|iu|e|ie|ui|units?)( (per )?(h|hr|hour))?")
 UNITS_OF_CARBS = re.compile(r"g|gr|grams?|gramm")
 _UNITS_OF_TIME = re.compile(r"min|mins|minutes?")
 
@@ -29,7 +29,7 @@ def words(text: str) -> str:
     """A label as lower-case words without accents or punctuation: `Gerät (mg/dL)` gives `gerat mg dl`."""
     if not text.isascii():
         text = "".join(c for c in unicodedata.normalize("NFKD", text) if unicodedata.category(c) not in ("Mn", "Cf"))
-    return " ".join(re.findall(r"[^\W_]+", text.casefold()))
+    return " ".join(re.findall(r"[^\W_]+", text.casefold().replace("%", " percent ")))
 
 
 def tidy(text: str) -> str:

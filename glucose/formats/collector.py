@@ -55,6 +55,7 @@ class Collector:
         self._rejected: dict[RecordKind, list[Rejection]] = {"readings": [], "insulin": [], "carbs": []}
         self._rejection_count = 0
         self._impossible_values = 0
+        self._untimed: list[Moment] = []
         self._skipped: Counter[str] = Counter()
         self._warnings: dict[Notice, None] = {}
         self._known_values: dict[tuple[str, Unit | None], tuple[float, OutOfRange | None]] = {}
@@ -99,14 +100,20 @@ class Collector:
         self.add(at, Reading(at.time_s, parsed[0], source, mark or parsed[1]))
 
     def insulin(
-        self, at: Moment, kind: InsulinKind, value: object, duration: object = None, sender_id: str | None = None
+        self,
+        at: Moment,
+        kind: InsulinKind,
+        value: object,
+        duration: object = None,
+        sender_id: str | None = None,
+        keep_zero: bool = False,
     ) -> None:
-        """A dose of 0 with no id is a device's way to say "none". A basal rate of 0 is a suspended pump."""
+        """A dose of 0 is a device's way to say "none". A basal rate of 0 is a suspended pump."""
         if value == "":
             return
         try:
             amount = cells.number(value, "insulin", cells.UNITS_OF_INSULIN)
-            if amount is not None and (amount or sender_id or kind is InsulinKind.BASAL):
+            if amount is not None and (amount or keep_zero or kind is InsulinKind.BASAL):
                 self.add(at, Insulin(at.time_s, kind, amount, cells.minutes(duration), sender_id))
         except RecordError as error:
             self.reject("insulin", at.position, str(error))
@@ -119,12 +126,12 @@ class Collector:
         except RecordError as error:
             self.reject("insulin", at.position, str(error))
 
-    def carbs(self, at: Moment, value: object, sender_id: str | None = None) -> None:
+    def carbs(self, at: Moment, value: object, sender_id: str | None = None, keep_zero: bool = False) -> None:
         if value == "":
             return
         try:
             grams = cells.number(value, "carbs", cells.UNITS_OF_CARBS)
-            if grams is not None and (grams or sender_id):
+            if grams is not None and (grams or keep_zero):
                 self.add(at, Carbs(at.time_s, grams, sender_id))
         except RecordError as error:
             self.reject("carbs", at.position, str(error))
@@ -137,7 +144,9 @@ class Collector:
     def add(self, at: Moment, record: Record) -> None:
         problem = at.problem or implausibility(record, self.now_s)
         self.outcomes += 1
-        if at.doubt:
+        if at.problem:
+            self._untimed.append(at)
+        elif at.doubt:
             problem = self._report_doubt(at.doubt, record) or problem
         if isinstance(record, Reading):
             if not problem:
@@ -165,6 +174,10 @@ class Collector:
         if count:
             self._skipped[reason] += count
 
+    def postpone(self) -> None:
+        """The reader will account for this row once it has seen the others."""
+        self.outcomes += 1
+
     def warn(self, code: str, detail: str) -> None:
         self._warnings[Notice(code, detail)] = None
 
@@ -175,6 +188,12 @@ class Collector:
             self._distinct(self.records.insulin),
             self._distinct(self.records.carbs),
         )
+        if records == Records() and len(self._untimed) > self._rejection_count / 2:
+            position, _, problem, _ = self._untimed[0]
+            raise FormatError(
+                "unreadable_time",
+                f"no row has a time that we can read (row {position}: {problem}): write it like 2026-03-14 08:05",
+            )
         self._warn_about(records)
         rejected = {kind: sorted(rejections) for kind, rejections in self._rejected.items()}
         return ParsedFile(format_name, records, rejected, dict(self._skipped), list(self._warnings), self._clock())
@@ -210,7 +229,7 @@ class Collector:
         """One event for each identity, as the service would store them: the sender's id, else time, kind and amount."""
         latest = {event.sender_id or event[: 3 if isinstance(event, Insulin) else 2]: event for event in events}
         self.skip("a repeat of another dose or meal", len(events) - len(latest))
-        return sorted(latest.values(), key=lambda event: (event[:2], str(event)))
+        return sorted(latest.values(), key=_event_order)
 
     def _warn_about(self, records: Records) -> None:
         if unknown := sum(dose.kind is InsulinKind.UNKNOWN for dose in records.insulin):
@@ -241,3 +260,9 @@ class Collector:
             if not changes or changes[-1][1] != offset_s:
                 changes.append((time_s, offset_s))
         return RecordedClock(*zip(*changes, strict=True)) if changes else ZoneClock()
+
+
+def _event_order(event: Insulin | Carbs) -> tuple[int, str, float, str]:
+    """The same however the file is sorted."""
+    kind, amount = (event.kind, event.amount) if isinstance(event, Insulin) else ("", event.grams)
+    return event.time_s, kind, amount, event.sender_id or ""

@@ -1,15 +1,18 @@
 """JSON, as a list of objects."""
 
+import json
 import re
 from collections.abc import Mapping
 from typing import Any
 
 import orjson
 
+from glucose.formats.cells import tidy
 from glucose.formats.errors import MAX_ROWS, FormatError, too_many_rows
 
 _MONGO_WRAPPERS = ("$oid", "$date", "$numberLong", "$numberInt", "$numberDouble")
 _WRAPPER_KEYS = ("result", "data", "entries", "treatments", "profile", "profiles")
+_VALUES_PER_ROW = 8
 _JSON_START = re.compile(rb'\s*(\[\s*[\[{\]]|\{\s*["}])')
 
 
@@ -38,7 +41,7 @@ class Fields:
         return str(value).strip() if isinstance(value, str | int | float) else ""
 
     def word(self, *keys: str) -> str:
-        return self.text(*keys).lower()
+        return tidy(self.text(*keys)).lower().rstrip(".")
 
     def child(self, key: str) -> "Fields":
         return Fields(self._nested(key))
@@ -62,14 +65,14 @@ def is_json(utf8: bytes) -> bool:
 
 def load_documents(utf8: bytes) -> list[Any]:
     """The items of an array, a single object, or one object a line."""
-    if utf8.count(b"{") + utf8.count(b"[") > MAX_ROWS:
+    if utf8.count(b"{") + utf8.count(b"[") + utf8.count(b",") // _VALUES_PER_ROW > MAX_ROWS:
         raise too_many_rows()
     try:
-        loaded = orjson.loads(utf8)
-    except orjson.JSONDecodeError as error:
+        loaded = _loads(utf8)
+    except json.JSONDecodeError as error:
         try:
-            return [orjson.loads(line) for line in utf8.splitlines() if line.strip()]
-        except orjson.JSONDecodeError:
+            return [_loads(line) for line in utf8.splitlines() if line.strip()]
+        except json.JSONDecodeError:
             detail = f"the JSON is damaged or cut short at line {error.lineno}, column {error.colno}: export it again"
             raise FormatError("damaged_file", detail) from None
     if isinstance(loaded, list):
@@ -77,3 +80,14 @@ def load_documents(utf8: bytes) -> list[Any]:
     # API v3 and backup tools put the arrays inside one object.
     wrapped = [items for key in _WRAPPER_KEYS if isinstance(items := Fields(loaded).get(key), list)]
     return [item for items in wrapped for item in items] if wrapped else [loaded]
+
+
+def _loads(utf8: bytes) -> Any:
+    try:
+        return orjson.loads(utf8)
+    except orjson.JSONDecodeError as error:
+        # Python's own writer puts NaN for a missing number, and a cut emoji leaves half a surrogate pair.
+        try:
+            return json.loads(utf8.decode(), parse_constant=lambda name: None if name == "NaN" else name)
+        except (ValueError, RecursionError):
+            raise error from None

@@ -15,13 +15,17 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gb18030", "cp949", "cp950"]
-_SAMPLE_BYTES = 1 << 16
+# The second byte of an Asian character may be any from `@` up.
+_FOREIGN_WORD = re.compile(rb"[\x80-\xff][@-\xff]{0,200}")
+# Byte-order marks, zero-width spaces, and the direction marks that some exports wrap their labels in.
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060-\u2069]")
+_SAMPLE_WORDS = 2000
 
 
 def as_utf8(data: bytes) -> bytes:
-    """The text in UTF-8 with no byte-order mark. A byte that fits nowhere spoils its own cell only."""
+    """The text in UTF-8 with no invisible marks. A byte that fits nowhere spoils its own cell only."""
     encoding = _encoding_of(data)
-    return data if encoding == "ascii" else data.decode(encoding, "replace").lstrip("\ufeff").encode()
+    return data if encoding == "ascii" else _INVISIBLE.sub("", data.decode(encoding, "replace")).encode()
 
 
 def _encoding_of(data: bytes) -> str:
@@ -33,17 +37,16 @@ def _encoding_of(data: bytes) -> str:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if data.isascii():
         return "ascii"
-    sample = b" ".join(word[0] for word in islice(re.finditer(rb"[\w\x80-\xff]{1,80}", data), 4000))
-    text = sample[:_SAMPLE_BYTES].decode("utf-8", "replace")
+    foreign_words = [word[0] for word in islice(_FOREIGN_WORD.finditer(data), _SAMPLE_WORDS)]
+    text = b" ".join(foreign_words).decode("utf-8", "replace")
     if 2 * text.count("\ufffd") <= sum(not char.isascii() for char in text):
         return "utf-8"
-    return _code_page_of(sample)
+    return _code_page_of(foreign_words)
 
 
-def _code_page_of(sample: bytes) -> str:
-    words = [word for word in sample.split() if not word.isascii()]
+def _code_page_of(words: list[bytes]) -> str:
     # Accents among ASCII letters are too little to go on, and headers are matched without their accents anyway.
-    if not any(re.search(rb"[\x80-\xff]{4}", word) for word in words):
+    if not any(re.search(rb"[\x80-\xff]{3}|[\x80-\x9f]\\", word) for word in words):
         return "cp1252"
     best = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else "cp1252"

@@ -6,7 +6,8 @@ from glucose.formats.cells import words
 from glucose.records import InsulinKind
 
 _LONG_ACTING = re.compile(
-    r"\b(long|lang|lent[aeo]?\b|slow|depot|basal|intermediate|nph\b|isophan|"
+    r"\b(long( ?acting|$)|lang( ?(wirk|werk|verk|sam)|zeit|$)|longue|larga|lunga|lent[aeo]\b|slow( acting|$)|"
+    r"depot|basal|intermediate|nph\b|isophan|"
     r"lantus|levemir|tresiba|toujeo|basaglar|abasaglar|semglee|rezvoglar|glargin|detemir|degludec|"
     r"insulatard|protaphan|humulin [ni]\b|novolin n\b|awiqli|icodec)"
 )

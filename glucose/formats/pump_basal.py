@@ -62,7 +62,7 @@ class PumpBasal:
     def _log(self, at: Moment, change: Callable[[], None]) -> None:
         if at.problem:
             return self._into.reject("insulin", at.position, at.problem)
-        self._into.outcomes += 1
+        self._into.postpone()
         self._changes.append((at, change))
 
     def _set_scheduled(self, units_per_hour: float) -> None:

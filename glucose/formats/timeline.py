@@ -1,5 +1,6 @@
 """Gives each row of a table its time in UTC. Date order and clock changes can only be judged on the whole column."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
@@ -12,12 +13,13 @@ from glucose.formats.documents import Fields
 from glucose.formats.errors import MAX_ROWS, FormatError, RecordError, too_many_rows
 from glucose.formats.options import DateOrder
 from glucose.formats.tables import Row
-from glucose.formats.timestamps import DateEvidence, parse_stamp
+from glucose.formats.timestamps import DateEvidence, StampReader
 from glucose.formats.wall_clock import ClockDoubt, is_newest_first, place
 
 Columns = Sequence[int | None]
 _ORDER_OPTION = "give the date_order option (--date-order): dmy or mdy"
-_BATCH_ROWS = 4096
+_BATCH_ROWS = 256
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00(\.0+)?)?Z?$")
 
 
 def timed_rows(
@@ -39,10 +41,11 @@ def timed_rows(
     lines, columns = _read_columns(rows, {*time, *keep, *series}, times=time)
     texts = columns[time[0]] if len(time) == 1 else list(map(_date_and_time, columns[time[0]], columns[time[1]]))
     order = _date_order(into, texts, title, stated_order)
-    keys = list(map(intern, map(" ".join, zip(*(columns[column] for column in series), strict=True))))
-    moments = _Moments(into, texts, keys or [""] * len(lines), order, stated_zone or into.options.timezone)
+    named = [columns[column] for column in series if column is not None]
+    keys = list(map(intern, map(" ".join, zip(*named, strict=True)))) or columns[None]
+    moments = _Moments(into, texts, keys, order, stated_zone or into.options.timezone)
     kept = [columns[column] for column in keep]
-    del texts, keys, columns
+    del texts, named, keys, columns
     direction: Callable = reversed if is_newest_first(moments.times_s) else iter
     for at, cells in zip(
         map(Moment, *map(direction, (lines, moments.times_s, moments.problems, moments.doubts))),
@@ -88,8 +91,20 @@ def _read_columns(
 
 
 def _date_and_time(date: str, time_of_day: str) -> str:
+    if time_of_day[:2] in ("0.", "0,", "0") and date.isdigit():
+        # A spreadsheet's day, and a fraction of a day.
+        return date + time_of_day[1:]
     # A workbook gives a date as its midnight.
-    return f"{date.removesuffix(' 00:00:00')} {time_of_day}".strip()
+    return f"{_MIDNIGHT.sub('', date) if ':' in date else date} {time_of_day}".strip()
+
+
+def _check_not_half_converted(texts: Sequence[str], dates: DateEvidence) -> None:
+    """A spreadsheet set to the other order swaps the dates that it can, and leaves days above 12 as text."""
+    converted_days = {text[8:10] for text in texts if text[4:5] == "-" and text[:4].isdigit()}
+    if converted_days and max(converted_days) <= "12" and dates.all_prove_their_order:
+        raise FormatError(
+            "swapped_dates", "a spreadsheet seems to have swapped day and month in some rows: import the original file"
+        )
 
 
 def _date_order(
@@ -101,6 +116,7 @@ def _date_order(
     if dates.example is None:
         return given
     dates.check_year_is_last()
+    _check_not_half_converted(texts, dates)
     proved = dates.orders(dates.spellings)
     if len(proved) == 1:
         if given and given not in proved:
@@ -131,10 +147,11 @@ class _Moments:
         self.problems: list[str | None] = [None] * len(texts)
         self.doubts: list[ClockDoubt | None] = [None] * len(texts)
         zoneless: dict[str, list[int]] = defaultdict(list)
+        parse = StampReader(order).parse
         keeps_offsets = into.options.timezone is None
         for position, text in enumerate(texts):
             try:
-                wall_s, offset_s = parse_stamp(text, order)
+                wall_s, offset_s = parse(text)
             except RecordError as error:
                 self.problems[position] = intern(str(error))
                 continue

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import date, datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import get_args
 
 from glucose.clock import DAY_S
@@ -65,6 +65,33 @@ def parse_stamp(text: str, order: DateOrder | None = None) -> Stamp:
     return _parse_spelled(tidy(text).lower(), order)
 
 
+class StampReader:
+    """`parse_stamp` for a column. Its dates and its times of day repeat, so each is parsed once."""
+
+    def __init__(self, order: DateOrder | None) -> None:
+        self._order = order
+        self._days_s: dict[str, int] = {}
+        self._clocks: dict[str, Stamp] = {}
+
+    def parse(self, text: str) -> Stamp:
+        hour_at = text.find(":") - 2
+        day, clock = text[:hour_at], text[hour_at:]
+        day_s, known = self._days_s.get(day), self._clocks.get(clock)
+        if day_s is not None and known:
+            return day_s + known[0], known[1]
+        wall_s, offset_s = parse_stamp(text, self._order)
+        if (
+            hour_at > 0
+            and not known
+            and len(self._clocks) < DAY_S
+            and (found := _CLOCK.fullmatch(clock.lower().strip()))
+        ):
+            known = self._clocks[clock] = _time_of_day_s(found), offset_s
+        if known:
+            self._days_s[day] = wall_s - known[0]
+        return wall_s, offset_s
+
+
 def minutes_between(start: str, end: str) -> float | None:
     """How long something lasted on the wall clock, or None if that cannot be read. It is taken to be under a week."""
     for order in get_args(DateOrder):
@@ -92,6 +119,9 @@ def _parse_spelled(text: str, order: DateOrder | None) -> Stamp:
             return _from_number(text)
         else:
             text = _DOTTED_CLOCK.sub(lambda clock: ":".join(filter(None, clock.groups())), text)
+    elif text.endswith((")", "]")):
+        # JavaScript and Java add the zone's name after the offset.
+        text = re.sub(r"(?<=[-+]\d\d)(:?\d\d) ?[(\[].*", r"\1", text)
     clock = _CLOCK.search(text)
     if clock is None:
         raise RecordError(_UNREADABLE)
@@ -169,7 +199,8 @@ class DateEvidence:
 
     def __init__(self, texts: Iterable[str]) -> None:
         spelled = (text[:_MAX_STAMP_CHARS] for text in texts if text[4:5] != "-" or not text[:4].isdigit())
-        days = dict.fromkeys(_TIME_OF_DAY.sub("", text) for text in spelled)
+        # A date with no time of day is no row's time, and may be a birth date.
+        days = {day: None for day, has_time in map(partial(_TIME_OF_DAY.subn, ""), spelled) if has_time}
         self._dates = list({found.groups(): None for text in days for found in _YEAR_LAST.finditer(tidy(text))})
 
     @property
@@ -180,6 +211,10 @@ class DateEvidence:
     @property
     def spellings(self) -> set[tuple[str, int]]:
         return {(mark, len(year)) for _, mark, _, year in self._dates}
+
+    @property
+    def all_prove_their_order(self) -> bool:
+        return all(max(int(a), int(b)) > 12 for a, _, b, _ in self._dates)
 
     def orders(self, spellings: set[tuple[str, int]]) -> set[DateOrder]:
         """The orders proved by a day above 12, among the dates that are spelled in one of these ways."""

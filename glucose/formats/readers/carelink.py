@@ -88,7 +88,7 @@ def read(table: Table, into: Collector) -> str | None:
         _read_meal_and_marker(into, at, row)
         _read_basal(basal, at, row)
         if row.selected or row.delivered:
-            into.outcomes += 1
+            into.postpone()
             boluses.append((at, row))
         if row.new_time:
             into.warn("device_clock_changed", "The pump's clock was set in this period. Rows before that may be off.")
@@ -118,7 +118,7 @@ def _section_rows(table: Table, first: Header) -> Iterator[Row]:
     """The rows of all sections with their cells in one order, and then the line of the section's header."""
     columns, section = _layout(first) or [], str(first.line)
     for line, cells in table.below(first):
-        if cell(cells, 0).startswith("---"):
+        if "---" in "".join(cells[:2]):
             continue
         if not any(map(str.isdigit, cell(cells, columns[0]))) and (layout := _layout(header := Header((line, cells)))):
             if _unit(header) is not _unit(first):
@@ -163,7 +163,7 @@ def _read_boluses(into: Collector, boluses: list[tuple[Moment, _Cells]]) -> None
     """A bolus has a row for its start, with what was selected, and one for its end, with what went in."""
     starts: dict[tuple[str, str], Moment] = {}
     for at, row in sorted(boluses, key=lambda bolus: (bolus[0].time_s, bool(bolus[1].delivered))):
-        source, key = words(row.bolus_source), (row.bolus_number, row.bolus_type)
+        source, key = words(row.bolus_source), (row.bolus_number, words(row.bolus_type))
         if source == "closed loop auto insulin":
             into.skip("a daily total")
             into.warn("no_automatic_basal", "The file gives the pump's automatic basal only as daily totals.")

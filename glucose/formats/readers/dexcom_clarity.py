@@ -38,7 +38,7 @@ def read(table: Table, into: Collector) -> str | None:
     rows = timed_rows(into, table.below(header), time=[header.find(_TIMESTAMP)], keep=keep, series=[device])
     for at, (event, subtype, glucose, insulin, carbs, counter, transmitter) in rows:
         has_counter = counter.isascii() and counter.isdigit() and len(counter) < 12
-        source = _source(event, has_counter)
+        source = None if insulin or carbs else _source(event, has_counter)
         if source is Source.CGM:
             if has_counter and at.doubt and transmitter in started_s:
                 at = _by_counter(at, started_s[transmitter] + int(counter))
@@ -77,7 +77,7 @@ def _source(event: str, has_counter: bool) -> Source | None:
     if re.search("[ck]alib|etalon|ijk", label):
         return Source.FINGERSTICK
     # Where `EGV` is translated, the transmitter's counter still marks a reading.
-    return Source.CGM if label == "egv" or (has_counter and not re.match("al[ae]r|warn|insul", label)) else None
+    return Source.CGM if label == "egv" or (has_counter and not re.match("al[ae]r|warn", label)) else None
 
 
 def _by_counter(at: Moment, counted_s: int) -> Moment:

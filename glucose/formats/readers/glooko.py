@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
-from glucose.formats.cells import is_missing, words
+from glucose.formats.cells import is_missing, number, words
 from glucose.formats.collector import Collector, Moment
+from glucose.formats.errors import RecordError
 from glucose.formats.insulin_names import insulin_kind
 from glucose.formats.tables import Header, Table
 from glucose.formats.timeline import timed_rows
@@ -19,14 +21,22 @@ _DELIVERED = "^(insulindelivered|abgegebenesinsulin)"
 _INSULIN_TYPE = "^insulintyp"
 _DATE_RANGE = re.compile(r":\s*\d[\d./-]{5,9} ?- ?\d[\d./-]{5,9}")
 # The numbers that stand for Low and High. Those in mg/dL are the ones in mmol/L, converted.
-_MARKS = {
-    Unit.MMOL_L: {"0.1": OutOfRange.LOW, "111.1": OutOfRange.HIGH},
-    Unit.MG_DL: {"1": OutOfRange.LOW, "2001": OutOfRange.HIGH},
+_MARKS: dict[Unit, dict[float | None, OutOfRange]] = {
+    Unit.MMOL_L: {0.1: OutOfRange.LOW, 111.1: OutOfRange.HIGH},
+    Unit.MG_DL: {1: OutOfRange.LOW, 2001: OutOfRange.HIGH},
 }
 
 
 def _cgm(into: Collector, at: Moment, unit: Unit, value: str) -> None:
-    into.reading(at, _MARKS[unit].get(re.sub(r"\.0*$|(?<=\.1)0+$", "", value.replace(",", ".")), value), unit)
+    into.reading(at, _mark(value, unit) or value, unit)
+
+
+@lru_cache(maxsize=1024)
+def _mark(value: str, unit: Unit) -> OutOfRange | None:
+    try:
+        return _MARKS[unit].get(number(value, "glucose"))
+    except RecordError:
+        return None
 
 
 def _meter(into: Collector, at: Moment, unit: Unit, value: str) -> None:
@@ -63,21 +73,22 @@ class _Member(NamedTuple):
     name: str
     """How the file's name starts, in every language."""
     labels: tuple[str, ...]
-    """In English and German. A table that has them all is this member."""
+    """In English and German. The first one marks a table as this member."""
     places: tuple[int, ...]
     width: int
     read_row: Callable[..., None]
 
 
 _MEMBERS = (
+    _Member("basal", ("^rate(uh|eh)?$", "^(duration|dauer)", _INSULIN_TYPE), (4, 2, 1), 7, _basal),
     _Member("bolus", (_DELIVERED, _CARBS, _INSULIN_TYPE), (5, 3, 1), 9, _bolus),
-    _Member("basal", ("^rate$", "^(duration|dauer)", _INSULIN_TYPE), (4, 2, 1), 7, _basal),
     _Member("manual_insulin", ("^(value|wert)$", "^name$", _INSULIN_TYPE), (2, 1, 3), 4, _injection),
     _Member("cgm", ("^cgmglu",), (1,), 3, _cgm),
     _Member("bg", ("^(glucosevalue|glukosewert)",), (1,), 4, _meter),
     _Member("cgm_carbs", (_CARBS,), (1,), 2, _meal),
     _Member("food", (_CARBS,), (2,), 8, _meal),
 )
+_UNIT_PLACES = {"bolus": 2, "cgm": 1, "bg": 1}
 _OTHER_MEMBERS = ("insulin", "alarms", "exercise", "medication", "notes")
 
 
@@ -90,9 +101,11 @@ def read(table: Table, into: Collector) -> str | None:
     named = re.search(r"(?:^|[/\\])([a-z_]+)_data_\d+\.", table.name)
     file_name = named[1] if named else ""
     member, columns = _recognise(header, file_name)
-    if title is None and header.find("^cgmglu|^insulintyp|^manualreading|^manuelleslesen") is None:
+    # Without its title, a member has to be told from a plain table with like labels.
+    is_glookos = header.find("^cgmglu|^insulintyp|^manualreading|^manuelleslesen") is not None
+    if title is None and not (is_glookos and (named or header.find(_SERIAL) is not None)):
         return None
-    if title is None and header.find(_SERIAL) is None and not named:
+    if member and member.name == "manual_insulin" and not named and header.find(_INSULIN_TYPE) is None:
         return None
     if member is None:
         is_total = header.find("^total(bolus|insulin|basal)|gesamt") is not None
@@ -107,7 +120,7 @@ def read(table: Table, into: Collector) -> str | None:
         time=[header.find(_TIMESTAMP, ".")],
         keep=columns,
         series=[header.find(_SERIAL)],
-        title=[found[0] for found in map(_DATE_RANGE.search, table.above(header)) if found],
+        title=[f"{found[0]} 00:00" for found in map(_DATE_RANGE.search, table.above(header)) if found],
     )
     for at, cells in rows:
         member.read_row(into, at, *unit, *cells)
@@ -119,14 +132,10 @@ def _recognise(header: Header, file_name: str) -> tuple[_Member | None, list[int
     if file_name in _OTHER_MEMBERS:
         return None, []
     for member in _MEMBERS:
-        columns = [header.find(label) for label in member.labels]
-        if None not in columns:
-            return member, columns
+        if header.find(member.labels[0]) is not None and file_name in ("", member.name):
+            return member, [header.find(label) for label in member.labels]
     for member in _MEMBERS:
-        has_unit = header.unit(header.nth(2 if member.name == "bolus" else 1)) is not None
-        has_shape = len(header.all(".")) == member.width and (has_unit or member.name not in ("bolus", "cgm", "bg"))
-        if has_shape and (
-            file_name == member.name or (not file_name and has_unit and member.name in ("bolus", "cgm", "bg"))
-        ):
+        has_unit = member.name in _UNIT_PLACES and header.unit(header.nth(_UNIT_PLACES[member.name]))
+        if file_name == member.name or (not file_name and has_unit and len(header.all(".")) == member.width):
             return member, [header.nth(place) for place in member.places]
     return None, []

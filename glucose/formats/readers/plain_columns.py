@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
+from glucose.clock import DAY_S
 from glucose.formats.cells import tidy, words
 from glucose.formats.errors import FormatError, RecordError
 from glucose.formats.history_csv import INSULIN_COLUMNS, READING_COLUMNS
@@ -15,24 +16,26 @@ _TIME = (
     r"time|date|^ts$|^when$|^day$|utc|epoch|(created|recorded|measured)at|zeit|datum|tijd|^tid|fecha|^data\b|\b[h]?ora"
     r"|heure|czas|время|дата|日時|时间|時刻"
 )
-_NOT_TIME = r"birth|geburt|\bdob\b|zone|offset|upload|export|updated|modified|insert|sync|\bend\b|inrange|duration"
+_OTHER_TIMES = r"birth|geburt|\bdob\b|upload|export|updated|modified|insert|sync|\bend\b|inrange|duration"
 _GLUCOSE = r"glu[ck]|gl[yi][ck][ae]|glic|sugar|zucker|suiker|глюк|血糖|\b(sgv|cgm|cbg|egv|bg|bgl|bz|sg|gl|smbg|mbg)\b"
 _ANY_VALUE = r"^(value|reading|result|wert|valeur|valor)s?$"
 _NOT_GLUCOSE = (
-    r"\b(min|max|id|sd|cv|std|isf|type|unit|units|source|status|device|serial|raw|low|high|time|date|note|notes)\b"
-    r"|rate|trend|delta|change|target|ziel|threshold|limit|alert|alarm|keton|lactat|cholest|predict|forecast"
-    r"|mean|average|median|sensitiv|factor|input|a1c|mol mol|direction"
+    r"\b(min|max|sd|cv|std|isf|raw|low|high)\b|\brate|trend|delta|change|target|ziel|threshold|limit|alert|alarm"
+    r"|keton|lactat|cholest|predict|forecast|mean|average|median|sensitiv|factor|input|a1c|direction|percent"
 )
-METER = r"finger|\bmeter|glucometer|strip|smbg|\bmbg|\bbgm|[ck]alib|[ck]apill|manual"
+_ABOUT_GLUCOSE = r"(\b|glucose)(id|type|units?|source|status|device|serial|time|timestamp|date|notes?)\b"
+METER = r"finger|\bmeter|glucometer|strip|smbg|\bmbg|\bbgm|[ck]alib(?!rated)|[ck]apill|manual"
 _SENSOR = r"cgm|sensor|sgv|egv|\bsg\b|histor|interstit"
 _INSULIN = r"insulin|bolus|basal|acting"
-_CARBS = r"carb|kohlenhydrat|glucide|koolhydra|^(cho|kh)\b"
+_CARBS = r"(?<!bi)carb|kohlenhydrat|glucide|koolhydra|^(cho|kh)\b"
 _NOT_AN_AMOUNT = (
     r"total|daily|gesamt|\b(tdd|iob|cob|id|sum|time|type|kind|name|min|mins|pct|be|ke|ml|pmol)\b|onboard|active|ratio"
     r"|sensitiv|prim(e|ing)|program|request|select|recommend|suggest|planned|expected|estimate|minutes|percent"
-    r"|exchange|serving|portion|reservoir|remaining|factor|cumul"
+    r"|exchange|serving|portion|reservoir|remaining|factor|cumul|duration|kcal"
 )
-_CLOCK_ONLY = re.compile(r"\d{1,2}[:.]\d\d([:.]\d\d(\.\d+)?)? ?([ap]\.?m\.?|uhr)? ?(z|utc|[-+][\d:]+)?", re.IGNORECASE)
+_CLOCK_ONLY = re.compile(
+    r"0([.,]\d+)?|\d{1,2}[:.]\d\d([:.]\d\d(\.\d+)?)? ?([ap]\.?m\.?|uhr)? ?(z|utc|[-+][\d:]+)?", re.IGNORECASE
+)
 _HISTORY_LABELS = {
     name.replace("_", "")
     for column in (*READING_COLUMNS.values(), *INSULIN_COLUMNS.values(), "carbs_g")
@@ -66,7 +69,9 @@ def plain_columns(header: Header, sample: list[list[str]]) -> PlainColumns | Non
 
 def _time_columns(header: Header, sample: list[list[str]]) -> list[int]:
     """One column with whole times, preferably with offsets, or else a date and a time of day."""
-    labelled = _matching(header, _TIME, _NOT_TIME)
+    labelled = _matching(header, _TIME, _OTHER_TIMES)
+    # Under a label that we do not know, or none, a time shows by its colon.
+    labelled = labelled or [at for at in _matching(header, "", _OTHER_TIMES) if sample and ":" in cell(sample[0], at)]
     values = {column: [tidy(cell(row, column)) for row in sample if cell(row, column)] for column in labelled}
     clocks = [column for column in labelled if _mostly([bool(_CLOCK_ONLY.fullmatch(v)) for v in values[column]])]
     forms = {column: [_time_form(value) for value in values[column]] for column in labelled if column not in clocks}
@@ -93,7 +98,7 @@ def _time_form(text: str) -> str | None:
                 wall_s, offset_s = parse_stamp(candidate, order)
             except RecordError:
                 continue
-            return "offset" if offset_s is not None else "wall clock" if wall_s % 86400 else "day"
+            return "day" if wall_s % DAY_S == 0 else "wall clock" if offset_s is None else "offset"
     return None
 
 
@@ -105,7 +110,8 @@ def _matching(header: Header, pattern: str, unless: str) -> list[int]:
 def _glucose_columns(header: Header, own: list[int]) -> list[tuple[Source, int]]:
     excluded = header.all(f"{_NOT_GLUCOSE}|{_INSULIN}|{_CARBS}")
     with_unit = [column for column in header.glucose_columns() if column not in excluded]
-    named = [column for column in header.all(_GLUCOSE) if column not in excluded]
+    about = [column for column in header.all(_ABOUT_GLUCOSE) if column not in with_unit]
+    named = [column for column in header.all(_GLUCOSE) if column not in excluded + about]
     found = with_unit or named or (header.all(_ANY_VALUE) if header.find("^(units?|einheit)$") is not None else [])
     meters = [column for column in found if column in header.all(METER)]
     scans = [column for column in found if column in header.all("scan") and column not in meters]
@@ -138,6 +144,8 @@ def _find_events(header: Header, own: list[int], columns: PlainColumns) -> None:
             columns.unclear.append(column)
         else:
             groups.setdefault(insulin_kind(words(label.replace("acting", " acting"))), []).append(column)
+    # "Total bolus" is the row's dose in some tables, and the day's in others.
+    columns.unclear += _matching(header, f"total.*({_INSULIN}|{_CARBS})|({_INSULIN}|{_CARBS}).*total", "daily|day")
     for kind, group in groups.items():
         # Two columns of one kind may be parts of a dose, or the same dose twice.
         chosen = [column for column in group if column in own] or group

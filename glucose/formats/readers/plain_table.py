@@ -43,15 +43,17 @@ def read(table: Table, into: Collector) -> str | None:
     keep = [*map(header.find, _READING_DETAILS), _person_column(table, header), *(at for _, at in columns.glucose)]
     first_event = len(keep)
     keep += [columns.carbs, *(column for _, column in columns.insulin), *map(header.find, _EVENT_DETAILS)]
+    # Other tables fill their empty cells with 0. In our own export, a 0 was sent as a record.
+    is_export = header.find(_EVENT_DETAILS[0]) is not None
     time_label = " ".join(map(header.label, columns.time))
     rows = timed_rows(
         into,
         _whole_rows(table, header, columns, into),
         time=columns.time,
         keep=keep,
-        series=[header.find(_READING_DETAILS[2])] if header.find(_READING_DETAILS[2]) is not None else [],
+        series=[header.find(_READING_DETAILS[2])],
         stated_order=_stated_order(time_label),
-        stated_zone=ZoneInfo("UTC") if re.search(r"\b(utc|gmt)$", time_label) else None,
+        stated_zone=ZoneInfo("UTC") if re.search(r"\b(utc|gmt)\b(?! \d)", time_label) else None,
     )
     for at, cells in rows:
         if cells[0] or cells[1] or cells[2] or cells[3] or any(cells[5:first_event]):
@@ -59,7 +61,7 @@ def read(table: Table, into: Collector) -> str | None:
         elif glucose:
             into.reading(at, cells[4], glucose[0][1], glucose[0][0])
         if any(cells[first_event:]):
-            _read_events(into, at, kinds, cells[first_event:])
+            _read_events(into, at, kinds, cells[first_event:], is_export)
     return "history_csv" if columns.is_history_csv else "table"
 
 
@@ -162,10 +164,12 @@ def _source_of_type(row_type: str) -> Source | None:
     return Source.SCAN if "scan" in label else Source.CGM
 
 
-def _read_events(into: Collector, at: Moment, kinds: list[InsulinKind], cells: tuple[str, ...]) -> None:
+def _read_events(
+    into: Collector, at: Moment, kinds: list[InsulinKind], cells: tuple[str, ...], keep_zero: bool
+) -> None:
     grams, *amounts, event_id, basal_minutes, dose_minutes, insulin_name = cells
     sender_id = unguard_id(event_id)
-    into.carbs(at, grams, sender_id)
+    into.carbs(at, grams, sender_id, keep_zero)
     doses = [(kind, amount) for kind, amount in zip(kinds, amounts, strict=True) if not is_missing(amount)]
     for part, (kind, amount) in enumerate(doses, 1):
         into.insulin(
@@ -174,4 +178,5 @@ def _read_events(into: Collector, at: Moment, kinds: list[InsulinKind], cells: t
             amount,
             basal_minutes if kind is InsulinKind.BASAL else dose_minutes,
             f"{sender_id}#{part}" if sender_id and part > 1 else sender_id,
+            keep_zero,
         )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 from glucose.formats.cells import minutes, number, words
 from glucose.formats.collector import Collector, Moment
@@ -36,6 +36,8 @@ def read(table: Table, into: Collector) -> str | None:
     for at, (kind, value, *details) in rows:
         if kind in ("cgm", "meter"):
             into.reading(at, value, Unit(details[0]), Source.CGM if kind == "cgm" else Source.FINGERSTICK)
+        elif kind == "either":
+            into.unusable("readings", at, value, "the row does not say whether a sensor or a meter gave the value")
         elif kind == "bolus":
             _read_bolus(into, at, value, *details)
         elif kind == "basal dose":
@@ -67,8 +69,9 @@ def _named_section(into: Collector, header: Header) -> Section | None:
     if time is None or header.find("^(devicetype|serialnumber|type)$") is None:
         return None
     if (value := header.find("^readings", "^bg(mgdl|mmoll)?$")) is not None:
-        is_sensor = header.label(value).startswith("readings")
-        return partial(_glucose, time, value, header.find("^description"), is_sensor, _unit(into, header, value))
+        label = header.label(value)
+        usual = "either" if "bgm" in label else "cgm" if label.startswith("readings") else "meter"
+        return partial(_glucose, time, value, header.find("^description"), usual, _unit(into, header, value))
     if (value := header.find("basaldose")) is not None:
         return partial(_plain, "basal dose", time, value)
     if (value := header.find("^basalrate")) is not None:
@@ -84,7 +87,9 @@ def _translated_section(into: Collector, table: Table, header: Header) -> Sectio
     has_egv = any(cell(cells, header.nth(2)) == "EGV" for _, cells in table.head)
     kind, width = member[1] if member else "cgm" if has_egv else "", len(header.all("."))
     if (kind, width) in (("cgm", 5), ("bg", 6)) and header.unit(value := header.nth(4)):
-        return partial(_glucose, header.nth(3), value, None, kind == "cgm", _unit(into, header, value))
+        return partial(
+            _glucose, header.nth(3), value, None, "cgm" if kind == "cgm" else "meter", _unit(into, header, value)
+        )
     if (kind, width) == ("bolus", 20):
         return partial(_bolus, [header.nth(place) for place in _BOLUS_PLACES])
     if (kind, width) == ("basal-doses", 4):
@@ -99,10 +104,15 @@ def _unit(into: Collector, header: Header, column: int | None) -> Unit:
 
 
 def _glucose(
-    time: int | None, value: int | None, description: int | None, is_sensor: bool, unit: Unit, cells: list[str]
+    time: int | None, value: int | None, description: int | None, usual: str, unit: Unit, cells: list[str]
 ) -> list[str]:
-    is_cgm = is_sensor and (description is None or cell(cells, description).upper() == "EGV")
-    return ["cgm" if is_cgm else "meter", cell(cells, time), cell(cells, value), unit.value]
+    return [_reading_kind(cell(cells, description), usual), cell(cells, time), cell(cells, value), unit.value]
+
+
+@lru_cache(maxsize=64)
+def _reading_kind(description: str, usual: str) -> str:
+    label = words(description)
+    return "cgm" if label == "egv" else "meter" if re.search(r"\bbgm?\b|calib|meter|manual", label) else usual
 
 
 def _plain(kind: str, time: int | None, value: int | None, cells: list[str]) -> list[str]:

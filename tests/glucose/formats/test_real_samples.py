@@ -64,7 +64,10 @@ def test_long_acting_doses_and_scans_are_kept_apart():
 
 
 def test_both_tidepool_dialects_give_one_history():
-    api, export = read_sample("tidepool/api_mmol_durations_ms.json"), read_sample("tidepool/export_mgdl_durations_min.json")
+    api, export = (
+        read_sample("tidepool/api_mmol_durations_ms.json"),
+        read_sample("tidepool/export_mgdl_durations_min.json"),
+    )
     basals = [dose for dose in api.records.insulin if dose.kind is InsulinKind.BASAL]
 
     assert api.records == export.records

@@ -1,0 +1,103 @@
+"""One small file for each format: what it holds, however it was saved."""
+
+import pytest
+
+from glucose.formats import FormatError
+from tests.glucose.formats.resaving import BYTE_CHANGES, TEXT_CHANGES, as_workbook
+from tests.glucose.formats.support import FILES, read, told
+
+EXPECTED = {
+    "carelink.csv": (
+        "08:00 cgm 110, 08:05 cgm 121, 08:07 fingerstick 130, 08:10 cgm 135, 08:00 basal 0.8, 08:05 bolus 4.25, "
+        "09:00 basal 0.4 for 30, 09:30 basal 0.8, 11:00 basal 0, 11:10 basal 0.8, 13:15 unknown 18, 08:05 carbs 45"
+    ),
+    "dexcom_clarity.csv": (
+        "08:00 cgm 110, 08:05 cgm 40 low, 08:07 fingerstick 130, 08:10 cgm 135, 13:15 cgm 400 high, "
+        "08:05 bolus 4.25, 13:15 long_acting 18, 08:05 carbs 45"
+    ),
+    "fhir.json": "08:00 cgm 110, 08:05 cgm 40 low, 08:10 cgm 135",
+    "glooko_basal.csv": "08:00 basal 0.85 for 180, 11:00 basal 0 for 10",
+    "glooko_bolus.csv": "08:05 bolus 4.25, 13:15 bolus 6, 08:05 carbs 45",
+    "glooko_cgm.csv": "08:00 cgm 110, 08:05 cgm 40 low, 08:10 cgm 135, 13:15 cgm 400 high",
+    "history_csv.csv": (
+        "08:00 cgm 110, 08:05 cgm 122, 08:07 fingerstick 130, 08:10 cgm 135, 13:15 cgm 152, 08:00 basal 0.85, "
+        "08:05 bolus 4.25, 08:10 basal 0 for 30, 13:15 long_acting 18, 08:05 carbs 45"
+    ),
+    "libreview.csv": (
+        "08:00 cgm 110, 08:07 fingerstick 130, 08:15 cgm 121, 08:15 scan 124, 13:15 cgm 187, 08:05 bolus 4.5, "
+        "13:15 long_acting 18, 08:05 carbs 45"
+    ),
+    "nightscout.json": (
+        "08:00 cgm 110, 08:05 cgm 40 low, 08:07 fingerstick 130, 08:10 cgm 135, 08:05 bolus 4.25, "
+        "09:00 basal 0.4 for 30, 13:15 long_acting 18, 08:05 carbs 45"
+    ),
+    "ohio_t1dm.xml": (
+        "08:00 cgm 110, 08:05 cgm 121, 08:07 fingerstick 130, 08:00 basal 0.85, 08:05 bolus 4.25, "
+        "11:00 basal 0 for 10, 11:10 basal 0.85, 13:15 bolus 6 for 120, 08:10 carbs 45"
+    ),
+    "table.csv": "08:00 cgm 110, 08:05 cgm 121, 08:10 cgm 135, 13:15 cgm 187, 08:05 bolus 4.25, 08:05 carbs 45",
+    "tandem_source.csv": (
+        "08:00 cgm 110, 08:05 cgm 121, 08:07 fingerstick 130, 08:10 cgm 135, 08:05 bolus 4.25, 10:00 bolus 0.6, "
+        "13:15 bolus 6 for 120, 08:05 carbs 45, 13:15 carbs 60"
+    ),
+    "tandem_tconnect.csv": "08:00 cgm 110, 08:05 cgm 121, 08:07 fingerstick 130, 08:05 bolus 4.25, 08:05 carbs 45",
+    "tidepool.json": (
+        "08:00 cgm 110, 08:05 cgm 40 low, 08:07 fingerstick 130, 08:09 scan 133, 08:00 basal 0.85 for 180, "
+        "08:05 bolus 4.25, 11:00 basal 0 for 10, 13:15 bolus 6 for 120, 13:15 long_acting 18, 08:05 carbs 45, "
+        "12:00 carbs 15"
+    ),
+}
+TABLES = [name for name in FILES if name.endswith(".csv")]
+
+
+def assert_same(saved, name):
+    parsed, clean = read(saved), read(FILES[name])
+    assert (parsed.format, parsed.records, parsed.rejected) == (clean.format, clean.records, clean.rejected)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_file_gives_its_readings_doses_and_meals_and_nothing_else(name):
+    parsed = read(FILES[name])
+
+    assert name.startswith(parsed.format)
+    assert told(parsed) == EXPECTED[name].split(", ")
+    assert not any(parsed.rejected.values())
+
+
+@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("change", BYTE_CHANGES)
+def test_encoding_and_packing_change_nothing(name, change):
+    assert_same(BYTE_CHANGES[change](FILES[name]), name)
+
+
+@pytest.mark.parametrize("name", TABLES)
+@pytest.mark.parametrize("change", TEXT_CHANGES)
+def test_a_table_saved_another_way_gives_the_same_history(name, change):
+    assert_same(TEXT_CHANGES[change](FILES[name]), name)
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_table_saved_as_a_workbook_gives_the_same_history(name):
+    assert_same(as_workbook(FILES[name]), name)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_no_result_or_refusal_shows_a_name_or_birth_date(name):
+    text = FILES[name]
+    lines = text.splitlines(keepends=True)
+    without_each_line = ("".join(lines[:at] + lines[at + 1 :]) for at in range(len(lines)))
+    for data in (text, text + text, text[: len(text) // 2], *without_each_line):
+        try:
+            shown = repr(read(data))
+        except FormatError as error:
+            shown = str(error)
+        assert "testname" not in shown.lower()
+        assert "1987" not in shown
+
+
+def test_every_row_that_gives_no_record_is_counted_with_its_reason():
+    parsed = read(FILES["dexcom_clarity.csv"] + "14,2024-03-14T13:20:00,EGV,,,,Phone G6,abc,,,,,,\n")
+
+    assert parsed.skipped == {"details of the patient, the device or an alert": 4, "no glucose, insulin or carbs": 1}
+    assert parsed.rejected["readings"] == [(15, "glucose is not a number")]
+    assert ("skipped_rows", "Skipped 4 rows: details of the patient, the device or an alert.") in parsed.warnings

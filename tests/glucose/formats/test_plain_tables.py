@@ -1,0 +1,97 @@
+import pytest
+
+from glucose.formats import FormatError
+from glucose.units import Unit
+from tests.glucose.formats.support import codes, read, told
+
+AT = "2024-03-14 08:00"
+EIGHT_S = 1710399600
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        *("2024-03-14T07:00:00.999Z", "2024-03-14T12:30:00+0530", "2024-03-14 07:00:00 UTC", "20240314T070000Z"),
+        *("2024/3/14 8:00", "14.03.24 08.00", "March 14th, 2024 at 8:00 a.m.", "14-Mar-24 08:00", "08:00 14/03/2024"),
+        *("Thu Mar 14 2024 08:00:00 GMT+0100 (Central European Standard Time)", "2024年3月14日 8:00"),
+        *("1710399600", "1710399600000", "45365.3333333333", '="2024-03-14 08:00"'),
+    ],
+)
+def test_one_moment_in_many_spellings(spelling):
+    assert read(f"time;glucose_mg_dl\n{spelling};110\n").records.readings[0].time_s == EIGHT_S
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        f"time,glucose_mmol_l\n{AT},6.106",
+        f"Zeitpunkt;Blutzucker [mg/dl]\n{AT};110",
+        f"Время,Глюкоза (ммоль/л)\n{AT},6.106".encode("cp1251"),
+        f",CGM (mg/dL)\n{AT},110",
+        f"time,glucose\n,mg/dL\n{AT},110",
+        f"time,value,unit\n{AT},6.106,mmol/L",
+        f"time,glucose\n{AT},110 mg/dL",
+        f"time,glucose (mmol/L),glucose (mg/dL)\n{AT},6,110",
+        f"Birth date,Timestamp,Target (mg/dL),Predicted glucose (mg/dL),SG (mg/dL)\n1987-06-25,{AT},100,180,110",
+        "Time (UTC),Glucose (mg/dL)\n2024-03-14 07:00,110",
+        "Date,Time,Glucose (mg/dL)\n45365,0.3333333333,110",
+        f"time,glucose_mg_dl,Total daily insulin (U),IOB (U),Carb ratio,Temp basal rate (%)\n{AT},110,40,2,10,20",
+    ],
+)
+def test_the_time_and_the_glucose_column_are_found(table):
+    assert told(read(table)) == ["08:00 cgm 110"]
+
+
+def test_a_meters_column_or_row_is_never_cgm():
+    assert told(read(f"time,CGM mg/dL,Blood glucose mg/dL\n{AT},110,130")) == ["08:00 cgm 110", "08:00 fingerstick 130"]
+    rows = f"time,type,value (mg/dL)\n{AT},sgv,110\n{AT},Calibration,130\n{AT},High alert,250\n{AT},scan,112"
+    assert told(read(rows)) == ["08:00 cgm 110", "08:00 fingerstick 130", "08:00 scan 112"]
+
+
+def test_insulin_has_the_kind_that_its_row_names():
+    table = f"time,glucose_mg_dl,Insulin (U),Insulin type\n{AT},,4,Fiasp\n{AT},,18,Lantus\n{AT},,9,NovoMix 30\n{AT},,2,"
+    assert told(read(table)) == ["08:00 bolus 4", "08:00 long_acting 18", "08:00 unknown 2", "08:00 unknown 9"]
+
+
+def test_a_basal_column_that_may_be_a_rate_or_a_dose_is_reported_and_not_read():
+    parsed = read(f"time,glucose_mg_dl,basal\n{AT},110,18")
+
+    assert not parsed.records.insulin
+    assert "unread_columns" in codes(parsed)
+
+
+def test_an_unquoted_decimal_comma_is_not_read_as_two_values():
+    parsed = read(f"time,glucose_mmol_l,bolus_u,carbs_g\n{AT},6,1,,\n2024-03-14 08:05,7,,\n")
+
+    assert told(parsed) == ["08:05 cgm 126"]
+    assert [rejection.index for rejection in parsed.rejected["readings"]] == [2]
+
+
+def test_two_sensor_columns_are_refused():
+    with pytest.raises(FormatError, match="columns 2 and 3"):
+        read(f"time,Left sensor (mg/dL),Right sensor (mg/dL)\n{AT},110,120")
+
+
+def test_the_unit_option_serves_only_where_the_file_names_none():
+    assert told(read(f"time,glucose\n{AT},6.106", unit=Unit.MMOL_L)) == ["08:00 cgm 110"]
+    stated = read(f"time,glucose_mg_dl\n{AT},110", unit=Unit.MMOL_L)
+    assert (told(stated), codes(stated)) == (["08:00 cgm 110"], {"unit_from_file"})
+
+
+def test_the_date_order_comes_from_the_dates_then_the_label_then_the_option():
+    def day_of(label, *dates, **options):
+        table = f"{label},glucose_mg_dl\n" + "".join(f"{date} 08:00,110\n" for date in dates)
+        return 14 + (read(table, **options).records.readings[0].time_s - EIGHT_S) // 86400
+
+    assert day_of("time", "04/03/2024", "14/03/2024", date_order="mdy") == 4
+    assert day_of("time (DD/MM/YYYY)", "04/03/2024") == 4
+    assert day_of("time", "03/04/2024", date_order="mdy") == 4
+    assert day_of("time", "03/03/2024") == 3
+
+
+def test_a_repeated_dose_counts_once_and_a_second_value_for_a_time_corrects_the_first():
+    parsed = read(f"time,glucose_mg_dl,bolus_u\n{AT},110,4\n{AT},115,4\n")
+
+    assert len(parsed.records.insulin) == 1
+    assert parsed.history().readings["mg_dl"].tolist() == [115]
+    assert "conflicting_readings" in codes(parsed)
