@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from glucose.formats import FormatError
 from models.bundle import BundleError
-from training.commands import evaluate, fit, simulate
+from training.commands import evaluate, fit, personalize, simulate
 from training.errors import TrainingError
 
-_COMMANDS = (fit, evaluate, simulate)
+_COMMANDS = (fit, personalize, evaluate, simulate)
 _EXTRA_OF_LIBRARY = {
     **dict.fromkeys(("torch", "tqdm", "sklearn", "matplotlib", "rich"), "train"),
     **dict.fromkeys(("dask", "distributed"), "cluster"),

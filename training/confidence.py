@@ -19,6 +19,7 @@ from training.uncertainty import (
     at_horizons,
     estimate_loss,
     hazard_priors,
+    label_targets,
     risk,
     risk_loss,
     usual_error_mg_dl,
@@ -37,9 +38,10 @@ FORECAST_INPUTS = ("value", "previous_value", "evidence")
 OUTPUTS = ("lower", "upper", "chances", "low_risk", "high_risk")
 
 MAX_BAND_SCALE = 4.0
-_SCHEDULE = Schedule(steps=2500, batch_size=512, learning_rate=3e-3, weight_decay=0.1, max_epochs=20, checks=10)
-_MAX_ROWS = 100_000
+_SCHEDULE = Schedule(steps=1500, batch_size=512, learning_rate=3e-3, weight_decay=0.1, max_epochs=20, checks=10)
+_MAX_ROWS = 80_000
 _QUICK_ROWS = 512
+_INHERITED_WORTH_ROWS = 2000
 _USUAL_LABEL_SHARES = (0.8, 0.12, 0.08)
 _WIDTH = 64
 
@@ -61,7 +63,7 @@ class Confidence(nn.Module):
         self.register_buffer("hazard_calibration", torch.tensor([[1.0], [0.0]]).repeat(2, 1, HORIZON_COUNT))
 
     def forward(self, inputs: NamedInputs) -> tuple[Tensor, ...]:
-        estimate, value = self.estimate(inputs), inputs["value"]
+        estimate, value = self._estimate(inputs, self._features(inputs)), inputs["value"]
         return (
             value - estimate.below * self.band_scale[0],
             value + estimate.above * self.band_scale[1],
@@ -70,8 +72,8 @@ class Confidence(nn.Module):
             risk(_calibrated(estimate.high_logits, self.hazard_calibration[1])),
         )
 
-    def estimate(self, inputs: NamedInputs) -> Estimate:
-        learned = Estimate.from_flat(self.head(self.trunk(self._features(inputs))), len(KNOTS_MINUTES))
+    def _estimate(self, inputs: NamedInputs, features: Tensor) -> Estimate:
+        learned = Estimate.from_flat(self.head(self.trunk(features)), len(KNOTS_MINUTES))
         if self.estimates_itself:
             # Its band and risks pass untouched, which keeps their sign in doses. Only here is the rate known.
             own = Estimate.from_flat(inputs["evidence"], len(self.horizons_minutes))
@@ -91,20 +93,22 @@ class Confidence(nn.Module):
     ) -> None:
         """Neither set of samples may have shaped the method's weights."""
         schedule = _SCHEDULE.scaled(settings, fine_tune=fine_tune)
-        calibration = with_forecasts(method, calibration.at_most(_QUICK_ROWS if settings.quick else _MAX_ROWS))
-        validation = with_forecasts(method, validation.at_most(schedule.validation_rows))
+        calibration = self._examples(method, calibration.at_most(_QUICK_ROWS if settings.quick else _MAX_ROWS))
+        validation = self._examples(method, validation.at_most(schedule.validation_rows))
 
         def loss_of(batch: Samples) -> Tensor:
-            forecasts = batch["value"], batch["previous_value"]
-            return estimate_loss(self.estimate(batch), batch, *forecasts, self.horizons_minutes)
+            estimate = self._estimate(batch, batch["features"])
+            return estimate_loss(estimate, batch, batch["value"], batch["labels"], self.horizons_minutes)
 
         train(self, loss_of, calibration, validation, schedule, label=f"{method.name} confidence")
         real = calibration.where(calibration["is_real"])
         with torch.no_grad():
-            estimate = self.estimate(real)
+            estimate = self._estimate(real, real["features"])
         error = real.truth(self.horizons_minutes) - real["value"]
+        # A few days of one person say less about the band than the inherited calibration does.
+        trust = len(real) / (len(real) + _INHERITED_WORTH_ROWS) if fine_tune else 1.0
         for side, ratios in enumerate((-error / estimate.below, error / estimate.above)):
-            self.band_scale[side] = _band_scale(ratios, self.horizons_minutes)
+            self.band_scale[side].lerp_(_band_scale(ratios, self.horizons_minutes).float(), trust)
         for side, logits in enumerate((estimate.low_logits, estimate.high_logits)):
             self.hazard_calibration[side] = _platt(
                 logits, real["truth"], self.hazard_calibration[side], of_low=not side
@@ -115,6 +119,13 @@ class Confidence(nn.Module):
         named = {"below_scale": below, "above_scale": above, "low_slope": low[0], "low_offset": low[1]}
         named |= {"high_slope": high[0], "high_offset": high[1]}
         return {name: [round(number, 4) for number in values.tolist()] for name, values in named.items()}
+
+    def _examples(self, method: Method, samples: Samples) -> Samples:
+        """With the columns that stay the same at every training step."""
+        samples = with_forecasts(method, samples)
+        whole = Samples(samples.table, torch.arange(len(samples.table["value"])))
+        labels = label_targets(whole, whole["value"], whole["previous_value"], self.horizons_minutes)
+        return Samples(samples.table | {"features": self._features(whole), "labels": labels}, samples.rows)
 
     def _features(self, inputs: NamedInputs) -> Tensor:
         mg_dl, minutes = inputs["glucose_mg_dl"], inputs["minutes_since_previous"]
@@ -181,7 +192,7 @@ def _platt(logits: Tensor, truth: Tensor, start: Tensor, *, of_low: bool) -> Ten
 
     def loss() -> Tensor:
         optimiser.zero_grad()
-        prior = 20 * (fitted - start).square().sum() / len(truth)
+        prior = 50 * (fitted - start).square().sum() / len(truth)
         total = 100 * (risk_loss(_calibrated(logits, fitted), truth, of_low=of_low) + prior)
         total.backward()
         return total

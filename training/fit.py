@@ -45,6 +45,9 @@ def fit_bundle(
     for history in histories:
         if (count := len(history.sensor_series()[0])) < MIN_ORIGINS:
             raise TrainingError(f"too little data: a history holds only {count} sensor readings")
+    if settings.size == "compact":
+        # Networks this small gain nothing from a second thread, and crawl with one when the machine is busy.
+        torch.set_num_threads(1)
     methods = build_methods(method_names, settings, parent)
     input_names = {*SITUATION_INPUTS, *(name for method in methods.values() for name in method.input_names)}
     split = split_samples(build_samples(histories, input_names, settings))

@@ -64,23 +64,23 @@ def risk_loss(hazard_logits: Tensor, truth: Tensor, *, of_low: bool) -> Tensor:
     return known_mean(functional.binary_cross_entropy_with_logits(hazard_logits, happened, reduction="none"), known)
 
 
-def label_targets(samples: Samples, value: Tensor, previous_value: Tensor) -> Tensor:
+def label_targets(samples: Samples, value: Tensor, previous_value: Tensor, horizons_minutes: Sequence[int]) -> Tensor:
     """CG-EGA labels of forecasts at the four horizons."""
+    value, previous_value = (at_horizons(series.detach(), horizons_minutes) for series in (value, previous_value))
     true_rate, rate = samples.true_rate(HORIZONS_MINUTES), (value - previous_value) / samples["rate_minutes"]
     points = (samples.truth(HORIZONS_MINUTES), value, true_rate, rate)
-    found = torch.from_numpy(labels(*(column.detach().nan_to_num().numpy() for column in points))).long()
+    found = torch.from_numpy(labels(*(column.nan_to_num().numpy() for column in points))).long()
     return found.masked_fill(true_rate.isnan(), _UNSCORED)
 
 
 def estimate_loss(
-    estimate: Estimate, samples: Samples, value: Tensor, previous_value: Tensor, horizons_minutes: Sequence[int]
+    estimate: Estimate, samples: Samples, value: Tensor, targets: Tensor, horizons_minutes: Sequence[int]
 ) -> Tensor:
-    """Pinball loss for the band and log loss for the rest. No gradient reaches the value."""
+    """Pinball loss for the band, and log loss for the risks and the label `targets`. No gradient reaches the value."""
     error = samples.truth(horizons_minutes) - value.detach()
     known, error = ~error.isnan(), error.nan_to_num()
     beyond = torch.stack([error - estimate.above, -error - estimate.below]) / usual_error_mg_dl(horizons_minutes)
     band = known_mean(torch.maximum(BAND_QUANTILE * beyond, (BAND_QUANTILE - 1) * beyond).sum(0), known)
-    targets = label_targets(samples, *(at_horizons(series, horizons_minutes) for series in (value, previous_value)))
     label = functional.cross_entropy(estimate.label_logits.reshape(-1, 3), targets.reshape(-1), reduction="none")
     truth = samples["truth"]
     lows, highs = (

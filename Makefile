@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+PORT ?= 8000
+BIN := $(VENV)/bin
+
+.PHONY: run test lint tools
+
+run: $(VENV)/.serving
+	$(BIN)/glucast serve --demo --port $(PORT)
+
+test: tools
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+tools: $(VENV)/.everything
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Glucast needs Python 3.11 or later: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.serving: pyproject.toml | $(BIN)/python
+	@echo "Installing Glucast into $(VENV) ..."
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.everything: pyproject.toml | $(BIN)/python
+	@echo "Installing Glucast with torch and the test tools into $(VENV) ..."
+	$(BIN)/python -m pip install --quiet --editable '.[train,sim,cluster,dev]'
+	@touch $@ $(VENV)/.serving
