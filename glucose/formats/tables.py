@@ -20,6 +20,7 @@ _MAX_LINES_IN_CELL = 50
 _MAX_LINE_CHARS = 100_000
 MAX_COLUMNS = 300
 _MAX_LABEL_CHARS = 200
+_HAS_TIME = re.compile(r"^\s*\d.{0,20}\d:\d\d")
 _CLOCK_TIME = re.compile(r"\d:\d\d")
 
 
@@ -29,11 +30,12 @@ class Header:
     def __init__(self, row: Row) -> None:
         self.line, cells = row
         self.labels = [words(cell[:_MAX_LABEL_CHARS]) for cell in cells[:MAX_COLUMNS]]
+        self._joined = [label.replace(" ", "") for label in self.labels]
 
     def all(self, pattern: str) -> list[int]:
         """The columns whose label, with its spaces or without them, holds the regular expression."""
         search = re.compile(pattern).search
-        return [at for at, label in enumerate(self.labels) if search(label) or search(label.replace(" ", ""))]
+        return [at for at, label in enumerate(self.labels) if search(label) or search(self._joined[at])]
 
     def find(self, *patterns: str) -> int | None:
         """The first column that matches, trying the patterns in turn."""
@@ -69,8 +71,8 @@ class Table:
 
     @cached_property
     def headers(self) -> list[Header]:
-        """Each row that could be the header."""
-        return [Header(row) for row in self.head if len(row[1]) > 1]
+        """Each row that could be the header. One with a time of day in it is data."""
+        return [Header(row) for row in self.head if len(row[1]) > 1 and not any(map(_HAS_TIME.search, row[1]))]
 
     def header(self, is_header: Callable[[Header], object]) -> Header | None:
         return next(filter(is_header, self.headers), None)

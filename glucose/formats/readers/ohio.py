@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator
-from xml.etree.ElementTree import ParseError
+from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import XMLParser, iterparse
@@ -56,7 +56,7 @@ def read(utf8: bytes, into: Collector) -> str | None:
 
 def _events(utf8: bytes, into: Collector) -> Iterator[Row]:
     """Series, time, amount, minutes, and the calculator's carbs. Elements are dropped as soon as they are read."""
-    open_elements = []
+    open_elements: list[Element] = []
     position = 0
     try:
         parser = XMLParser(encoding="utf-8")

@@ -71,9 +71,9 @@ def _find_header(table: Table) -> tuple[Header, PlainColumns] | None:
     for position, row in enumerate(table.head):
         if found and any(map(_starts_with_digit, (cell(row[1], column) for column in found[1].time))):
             break
-        below = [cells for _, cells in table.head[position + 1 :][:_SAMPLE_ROWS]]
         if len(row[1]) < 2 or any(map(_starts_with_digit, row[1])):
             continue
+        below = [cells for _, cells in table.head[position + 1 :][:_SAMPLE_ROWS]]
         if below and not re.search(r"\d", "".join(below[0])) and any(map(unit_named_in, below[0])):
             # Units may have a row of their own.
             row = (row[0], [f"{label} {cell(below[0], column)}" for column, label in enumerate(row[1])])
