@@ -8,6 +8,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import operations
+from app.accuracy import routes as accuracy
 from app.demo import feed as demo
 from app.forecasts import routes as forecasts
 from app.forecasts.warm_up import warm_up
@@ -20,6 +21,7 @@ from app.plumbing.problems import answer_errors_with_problems
 from app.registry import routes as registry
 from app.services import Services
 from app.settings import Settings
+from app.web import routes as web
 
 # Routes are tried in this order, so the busiest come first.
 ROUTERS = (
@@ -31,6 +33,8 @@ ROUTERS = (
     imports.router,
     registry.router,
     operations.router,
+    accuracy.router,
+    web.router,
 )
 DESCRIPTION = (
     "Forecasts blood glucose for the next two hours, and says how far each forecast can be trusted. "

@@ -21,9 +21,13 @@ from app.plumbing.metrics import SHARED_FOLDER_VARIABLE
 from app.settings import Settings, data_folder, load_settings
 from models.bundle import shipped_bundle
 
+if sys.platform != "win32":
+    import resource
+
 log = logging.getLogger(__name__)
 
 GRACE_S = 60
+MAX_OPEN_FILES = 10_240
 # Longer than a proxy keeps an idle connection, so that the proxy is the one to close it.
 KEEP_ALIVE_S = 130
 # Python's 5 ms lets a thread that is parsing a file hold up each step of a live request for that long.
@@ -34,6 +38,7 @@ def serve(host: str, port: int, workers: int, *, demo: bool) -> None:
     logging.config.dictConfig(LOG_CONFIG)
     settings = load_settings(demo=demo)
     shipped_bundle()
+    raise_open_file_limit()
     _check_address(host, port)
     asyncio.run(migrate(settings.database_url))
     if demo:
@@ -73,6 +78,15 @@ def worker(*, demo: bool = False) -> FastAPI:
 
 def demo_worker() -> FastAPI:
     return worker(demo=True)
+
+
+def raise_open_file_limit() -> None:
+    """The usual 1,024 would run out, as errors in odd places, before the service's own limit gives clean 503s."""
+    if sys.platform != "win32":
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = MAX_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, MAX_OPEN_FILES)
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _check_address(host: str, port: int) -> None:

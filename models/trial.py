@@ -3,7 +3,6 @@
 import json
 import signal
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -22,21 +21,20 @@ MAX_ADDRESS_SPACE_BYTES = 3 * 2**30
 # Beyond a few copies of the bundle's own weights.
 MAX_WORKING_MEMORY_BYTES = 256 * 2**20
 # Processor time, so that a busy machine does not fail a good bundle.
-MAX_FORECAST_CPU_S = 0.5
-MAX_METHOD_CPU_S = 10
+MAX_FORECAST_CPU_S = 1
+MAX_STEP_CPU_S = 5
 
 _END_S = 20_000 * DAY_S
 
 
 def try_bundle(bundle: Bundle) -> None:
-    queries = [(History.from_records(records, ZoneClock()), [_END_S]) for records in _situations()]
+    histories = [History.from_records(records, ZoneClock()) for records in _situations()]
     for name, forecaster in bundle.forecasters.items():
-        _announce(f"{name} is too slow or too large: it did not finish its trial within {MAX_METHOD_CPU_S} seconds")
-        _limit_cpu(MAX_METHOD_CPU_S)
+        _next_step(MAX_STEP_CPU_S, f"{name} is too slow or too large to load")
         entry = bundle.manifest.methods[name]
         for path in (entry.graph, entry.confidence_graph):
             check_graph(path, bundle.files[path])
-        _try_forecaster(forecaster, [Query(history, at_s, (forecaster,)) for history, at_s in queries])
+        _try_forecaster(forecaster, [Query(history, [_END_S], (forecaster,)) for history in histories])
 
 
 def _try_forecaster(forecaster: Forecaster, queries: list[Query]) -> None:
@@ -45,10 +43,9 @@ def _try_forecaster(forecaster: Forecaster, queries: list[Query]) -> None:
         forecaster.graph.input_names, forecaster.confidence_graph.input_names  # noqa: B018 - this loads them
     except Exception as error:
         raise BundleError(f"{name} cannot be loaded: {str(error)[:300] or type(error).__name__}") from error
-    started = time.process_time()
+    _next_step(MAX_FORECAST_CPU_S, f"{name} is too slow or too large to give one forecast")
     alone = forecast(queries[:1])
-    if (seconds := time.process_time() - started) > MAX_FORECAST_CPU_S:
-        raise BundleError(f"{name} is too slow: one forecast took {seconds:.1f} s, over {MAX_FORECAST_CPU_S}")
+    _next_step(MAX_STEP_CPU_S, f"{name} is too slow or too large to give {len(queries)} forecasts")
     together = forecast(queries)
     if alone.refusal.any() or together.refusal.any() or not np.allclose(together.chances.sum(axis=2), 1, atol=0.01):
         raise BundleError(
@@ -83,7 +80,8 @@ def _announce(reason: str) -> None:
     print(json.dumps(reason), flush=True)
 
 
-def _limit_cpu(seconds: float) -> None:
+def _next_step(seconds: float, failure: str) -> None:
+    _announce(f"{failure} within {seconds} seconds")
     if sys.platform != "win32":
         # With no handler the signal ends the process, even in the middle of native code.
         signal.setitimer(signal.ITIMER_PROF, seconds)

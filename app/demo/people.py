@@ -20,7 +20,7 @@ Floats = NDArray[np.float64]
 # The usual hour and grams of each meal, and the share of days on which it is eaten.
 _MEALS = ((7.5, 45, 0.9), (12.75, 60, 1.0), (16.0, 20, 0.5), (19.25, 70, 1.0))
 _GRAMS_PER_UNIT = 10
-_MG_DL_PER_GRAM = 2.6
+_MG_DL_PER_GRAM = 2.0
 _MEAL_PEAK_MINUTES = 80
 _BOLUS_PEAK_MINUTES = 135
 # How much of a meal's peak a bolus of the right size takes away at its own peak.
@@ -41,7 +41,7 @@ class Person(NamedTuple):
 
 PEOPLE = (
     Person("demo", "Europe/London", Unit.MG_DL, 128),
-    Person("demo-lows", "America/New_York", Unit.MG_DL, 98, bolus_factor=1.25),
+    Person("demo-lows", "America/New_York", Unit.MG_DL, 108, bolus_factor=1.2),
     Person("demo-highs", "America/Los_Angeles", Unit.MG_DL, 185, bolus_factor=0.7, missed_bolus_share=0.2),
     Person("demo-pens", "Australia/Sydney", Unit.MMOL_L, 140, sensor_step_s=900, uses_pump=False),
     Person("demo-offline", "Europe/Berlin", Unit.MMOL_L, 132, upload_delay_s=50 * 60),

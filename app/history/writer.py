@@ -1,6 +1,5 @@
 """The one way to change a history. Whatever it acknowledges is committed, and the very next forecast sees it."""
 
-import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from weakref import WeakValueDictionary
@@ -14,10 +13,12 @@ from app.history.receipts import Tally
 from app.patients.patient import Patient
 from app.patients.store import lock_patient
 from app.plumbing.batching import Batcher
+from app.plumbing.turns import Turns
 from glucose.records import Reading
 from glucose.units import Unit
 
 MAX_READINGS_TO_SHARE_A_COMMIT = 32
+MAX_WAITING_FOR_ONE_PATIENT = 256
 
 _LOCK_THOSE_FREE = BatchStatement(
     """UPDATE patients SET revision = revision + 1 WHERE patient_key IN (
@@ -32,13 +33,14 @@ class HistoryWriter:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._live: Batcher[list[ReadingRow], Tally | None] = Batcher("readings", self._write_together)
-        self._turns: WeakValueDictionary[int, asyncio.Lock] = WeakValueDictionary()
+        self._queues: WeakValueDictionary[int, Turns] = WeakValueDictionary()
 
     @asynccontextmanager
     async def editing(self, patient: Patient) -> AsyncIterator[Editor]:
         """One transaction, all or nothing, during which nobody else changes this patient's history."""
         # Queueing here first keeps one busy patient from taking every connection to wait with.
-        async with self._turns.setdefault(patient.key, asyncio.Lock()), self._database.write() as connection:
+        queue = self._queues.setdefault(patient.key, Turns("edits", running=1, waiting=MAX_WAITING_FOR_ONE_PATIENT))
+        async with queue.turn(), self._database.write() as connection:
             yield Editor(connection, patient, await lock_patient(connection, patient))
 
     async def store_readings(

@@ -10,7 +10,7 @@ from app.plumbing.problems import Problem, overloaded
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-MAX_WAITING = 2048
+MAX_WAITING = 1024
 
 
 class Batcher(Generic[Item, Result]):

@@ -14,7 +14,7 @@ from app.plumbing.problems import Problem, overloaded
 
 log = logging.getLogger(__name__)
 
-MAX_REQUESTS_IN_FLIGHT = 1024
+MAX_REQUESTS_IN_FLIGHT = 2048
 MAX_BODY_BYTES_IN_FLIGHT = 512 * 2**20
 CLIENT_HUNG_UP = 499
 SLOW_REQUEST_S = 5

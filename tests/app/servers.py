@@ -134,3 +134,10 @@ class Server:
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(20)
         self.kill()
+
+
+def eventually(condition, timeout_s=60):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)

@@ -1,0 +1,110 @@
+"""Walks every route that the application has, so that a new one cannot forget its guard."""
+
+import re
+
+import pytest
+from starlette.routing import Mount
+
+from glucose.clock import iso_utc
+from tests.app.conftest import sqlite_only
+from tests.app.helpers import HOUR, NOON, enrol, ok, post, problem, reading, wave
+from tests.app.servers import bearer
+
+PUBLIC = {"/healthz", "/readyz", "/openapi.json", "/docs", "/docs/oauth2-redirect", "/static-offline-docs"}
+# All that a patient's own token may do under /v1. A route that is not listed must be for the admin alone.
+OWN_PATIENT = re.compile(
+    r"(GET|PATCH) /v1/patients/\{patient_id\}"
+    r"|\w+ /v1/patients/\{patient_id\}/(readings|insulin|carbs|imports|export|forecast|backtest|accuracy)(/.+)?"
+)
+PERIOD = {"from": iso_utc(NOON - 24 * HOUR), "to": iso_utc(NOON + HOUR)}
+
+
+@pytest.fixture
+def victim(client):
+    patient = enrol(client, "victim")
+    post(client, patient, "readings", [*wave(), reading(NOON, 333)])
+    post(client, patient, "carbs", {"time": iso_utc(NOON), "grams": 30})
+    return patient
+
+
+@pytest.fixture
+def walk(client, victim):
+    """Gives `(route, reply)` for every guarded route, aimed at the victim, who must come out unchanged."""
+    routes = [route for route in client.app.routes if route.path not in PUBLIC]
+    assert not [route.path for route in routes if isinstance(route, Mount)], "a mount has no guard"
+    assert set(client.app.openapi()["paths"]) - PUBLIC <= {route.path_format for route in routes}
+    ids = {"patient_id": victim.id, "token_id": victim.token_id, "record_id": f"cgm-{NOON}"}
+
+    def state():
+        return [client.get(f"{victim.url}{part}").text for part in ("", "/export", "/tokens")]
+
+    def send_to_all(authorization):
+        for route in routes:
+            path = re.sub(r"\{(\w+)\}", lambda found: ids.get(found[1], "x"), route.path_format)
+            for method in sorted(route.methods - {"HEAD"}):
+                query = PERIOD if path.startswith("/v1") else None
+                request = client.build_request(method, path, params=query, json=reading(NOON, 99))
+                del request.headers["authorization"]
+                request.headers.update(authorization)
+                yield f"{method} {route.path}", client.send(request)
+
+    before = state()
+    yield send_to_all
+    assert state() == before
+
+
+@sqlite_only
+@pytest.mark.parametrize("authorization", [{}, bearer("guess"), {"Authorization": "Bearer"}])
+def test_no_route_opens_without_a_token(walk, authorization):
+    statuses = {route: reply.status_code for route, reply in walk(authorization)}
+
+    assert len(statuses) > 30
+    assert statuses == dict.fromkeys(statuses, 401)
+
+
+def test_one_patients_token_opens_nothing_of_anothers(client, walk):
+    for route, reply in walk(enrol(client).headers):
+        if "{patient_id}" in route:
+            assert problem(reply) == (404, "unknown_patient"), route
+        elif " /api/" in route:
+            # Here the token says whose data it is, so the route may answer, but not with the victim's.
+            assert not re.search(r"victim|\b333\b", re.sub(r'"serverTime\w*":[^,]*', "", reply.text)), route
+        else:
+            assert problem(reply) == (403, "admin_only"), route
+
+
+@sqlite_only
+def test_a_read_only_token_reads_its_own_patient_and_changes_nothing(client, victim, walk):
+    token = ok(client.post(f"{victim.url}/tokens", json={"scope": "read"}), 201)
+
+    for route, reply in walk(bearer(token["token"])):
+        if " /api/" in route:
+            assert route.startswith("GET") or reply.status_code in (401, 403), route
+        elif OWN_PATIENT.fullmatch(route) and route.startswith("GET"):
+            assert reply.status_code in (200, 409), route
+        else:
+            assert problem(reply) == (403, "read_only_token" if OWN_PATIENT.fullmatch(route) else "admin_only"), route
+    ok(client.delete(f"{victim.url}/tokens/{token['id']}"))
+
+
+@sqlite_only
+def test_a_patients_own_write_token_opens_no_admin_route(client, victim):
+    for route in client.app.routes:
+        for method in getattr(route, "methods", ()):
+            if route.path.startswith("/v1") and not OWN_PATIENT.fullmatch(f"{method} {route.path}"):
+                path = re.sub(r"\{\w+\}", victim.id, route.path_format)
+                assert problem(client.request(method, path, headers=victim.headers)) == (403, "admin_only"), path
+
+
+@sqlite_only
+def test_a_token_that_asks_too_often_is_slowed_and_no_other_is(open_client):
+    client = open_client(rate_limit_per_second=0.2)
+    eager, calm = enrol(client), enrol(client)
+
+    replies = [client.get(eager.url, headers=eager.headers) for _ in range(10)]
+
+    assert [reply.status_code for reply in replies[:4]] == [200] * 4
+    assert problem(replies[-1]) == (429, "rate_limited")
+    assert 1 <= int(replies[-1].headers["Retry-After"]) <= 5
+    ok(client.get(calm.url, headers=calm.headers))
+    assert all(client.get(eager.url).is_success for _ in range(10))
