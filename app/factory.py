@@ -8,6 +8,7 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import operations
+from app.access import routes as access
 from app.accuracy import routes as accuracy
 from app.demo import feed as demo
 from app.forecasts import routes as forecasts
@@ -32,6 +33,7 @@ ROUTERS = (
     patients.router,
     imports.router,
     registry.router,
+    access.router,
     operations.router,
     accuracy.router,
     web.router,
@@ -61,6 +63,8 @@ def create_app(settings: Settings) -> FastAPI:
         description=DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
+        # Traces and their logs would carry query strings and quoted records.
+        telemetry={"tracing": False, "metrics": False, "logs": False},
         swagger_ui_parameters={"validatorUrl": None},
     )
     # One flat list: an included router is matched again at each level, on every request.

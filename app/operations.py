@@ -1,30 +1,18 @@
-"""Routes for those who run the service: health, metrics and the audit trail."""
+"""Routes for those who run the service: health and metrics."""
 
 import asyncio
-from datetime import datetime
-from typing import Any, Literal
+from typing import Literal
 
 from fastapi import APIRouter, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 from sqlalchemy import select
 
-from app.access import audit
 from app.access.guards import ADMIN_ONLY
 from app.database.tables import patients
 from app.plumbing.metrics import exposition
 from app.plumbing.problems import unavailable
-from app.plumbing.routing import (
-    DEFAULT_PAGE_SIZE,
-    Cursor,
-    Limit,
-    Page,
-    bounded_int,
-    page_of,
-    position_in,
-    rows_to_fetch,
-)
 from app.services import ServicesOfApp
 
 READY_WITHIN_S = 3
@@ -34,14 +22,6 @@ router = APIRouter(tags=["operations"])
 
 class Health(BaseModel):
     status: Literal["ok"] = "ok"
-
-
-class AuditEntry(BaseModel):
-    id: int
-    time: datetime
-    action: str = Field(examples=["token_revoked"])
-    patient_id: str | None
-    subject_id: str | None = Field(description="The token or bundle concerned.")
 
 
 @router.get("/healthz")
@@ -71,13 +51,3 @@ async def ready(services: ServicesOfApp) -> Health:
 async def metrics() -> Response:
     """Prometheus metrics. Admin only."""
     return Response(exposition(), media_type=CONTENT_TYPE_LATEST)
-
-
-@router.get("/v1/admin/audit", dependencies=ADMIN_ONLY, response_model=Page[AuditEntry])
-async def list_audit_entries(services: ServicesOfApp, limit: Limit = DEFAULT_PAGE_SIZE, cursor: Cursor = None) -> Any:
-    """Admin actions, newest first. Admin only."""
-    before_id = position_in(cursor, bounded_int) if cursor else None
-    async with services.database.read() as connection:
-        found = await audit.newest_entries(connection, before_id, rows_to_fetch(limit))
-    items, next_cursor = page_of(found, limit, lambda entry: str(entry["id"]))
-    return {"items": items, "next_cursor": next_cursor}

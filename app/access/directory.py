@@ -12,8 +12,8 @@ from app.settings import Settings
 
 _OWNERS = BatchStatement(
     f"""SELECT tokens.digest, tokens.id, tokens.scope, {PATIENT_COLUMNS_SQL}
-    FROM {{batch}} CROSS JOIN tokens CROSS JOIN patients
-    WHERE tokens.digest = batch.digest AND patients.patient_key = tokens.patient_key""",
+    FROM {{batch}} LOOK UP tokens ON (tokens.digest = batch.digest)
+    LOOK UP patients ON (patients.patient_key = tokens.patient_key)""",
     digest="text",
 )
 

@@ -16,7 +16,7 @@ _BEARER = Security(HTTPBearer(auto_error=False, description="The admin token, or
 PatientId = Annotated[str, Path(examples=["p1"])]
 
 
-async def _authenticate(request: Request) -> Caller:
+async def _authenticate(request: Request, _: object = _BEARER) -> Caller:
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() != "bearer":
         raise _unauthorized("send a token, as `Authorization: Bearer TOKEN`")
@@ -66,6 +66,7 @@ def _unauthorized(detail: str) -> Problem:
     return Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
 
 
+AnyCaller = Annotated[Caller, Depends(_authenticate)]
 ReadablePatient = Annotated[Patient, Depends(readable_patient)]
 WritablePatient = Annotated[Patient, Depends(writable_patient)]
 AdministeredPatient = Annotated[Patient, Depends(_administered_patient)]

@@ -14,10 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from sqlalchemy import bindparam, delete
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.database.connections import Database
 from app.database.statements import BatchStatement
+from app.database.tables import profiles
 from app.history.arrays import PACKED_READINGS, unpack_readings
 from app.plumbing.batching import Batcher
 from app.plumbing.problems import Problem
@@ -29,14 +31,8 @@ from glucose.profile import PROFILE_DAYS, PROFILE_VERSION, day_of, summarise
 STORED_PROFILE = f"""(SELECT figures FROM profiles WHERE profiles.patient_key = batch.patient_key
     AND profiles.day = batch.day AND profiles.version = {PROFILE_VERSION})"""
 
-_FORGET = BatchStatement(
-    """DELETE FROM profiles WHERE (patient_key, day, version) IN (
-        SELECT profiles.patient_key, profiles.day, profiles.version FROM {batch} CROSS JOIN profiles
-        WHERE profiles.patient_key = batch.patient_key AND profiles.day BETWEEN batch.first_day AND batch.last_day
-    )""",
-    patient_key="bigint",
-    first_day="bigint",
-    last_day="bigint",
+_FORGET = delete(profiles).where(
+    profiles.c.patient_key == bindparam("key"), profiles.c.day.between(bindparam("first"), bindparam("last"))
 )
 _SOURCES = BatchStatement(
     f"""SELECT batch.patient_key, batch.end_s, {PACKED_READINGS},
@@ -47,8 +43,9 @@ _SOURCES = BatchStatement(
 )
 _STORE = BatchStatement(
     f"""INSERT INTO profiles (patient_key, day, version, figures)
-    SELECT batch.patient_key, batch.day, {PROFILE_VERSION}, batch.figures FROM {{batch}} CROSS JOIN patients
-    WHERE patients.patient_key = batch.patient_key AND patients.revision = batch.revision {{unless_locked}}
+    SELECT patient_key, day, {PROFILE_VERSION}, figures FROM {{batch}} WHERE revision = (
+        SELECT revision FROM patients WHERE patients.patient_key = batch.patient_key {{unless_locked}}
+    )
     ON CONFLICT DO NOTHING""",
     patient_key="bigint",
     day="bigint",
@@ -72,7 +69,8 @@ def decode(figures: str) -> NDArray[np.float32]:
 async def forget_profiles(connection: AsyncConnection, changes: Sequence[tuple[int, int, int]]) -> None:
     """Each change is a locked patient's key, and the first and last time at which their readings changed."""
     days = {(key, day_of(first_s) + 1, day_of(last_s) + PROFILE_DAYS) for key, first_s, last_s in changes}
-    await _FORGET.run(connection, list(days))
+    if days:
+        await connection.execute(_FORGET, [{"key": key, "first": first, "last": last} for key, first, last in days])
 
 
 class ProfileMaker:

@@ -1,6 +1,7 @@
 """Every change to one patient's history, inside one transaction."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import repeat
@@ -10,7 +11,7 @@ from sqlalchemy import ColumnElement, delete, select, update
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.database import tables
-from app.database.statements import CHUNK_ROWS, BatchStatement, chunks
+from app.database.statements import CHUNK_ROWS, chunks
 from app.forecasts.profiles import forget_profiles
 from app.history import events, readings
 from app.history.listing import collection_rows
@@ -22,13 +23,6 @@ from glucose.records import Carbs, Insulin, Reading, Records
 from glucose.units import Unit
 
 Prepared = TypeVar("Prepared")
-
-_DELETE_READINGS = BatchStatement(
-    "DELETE FROM readings WHERE (patient_key, time_s, source) IN (SELECT * FROM {batch}) RETURNING time_s",
-    patient_key="bigint",
-    time_s="bigint",
-    source="smallint",
-)
 
 
 class Editor:
@@ -70,13 +64,20 @@ class Editor:
         if collection is not Collection.READINGS:
             printable = [record_id for record_id in record_ids if record_id.isprintable()]
             return await events.delete_events(self.connection, (self.patient.key, collection), printable)
-        keys = []
+        times_by_source = defaultdict(list)
         for record_id in record_ids:
             with suppress(ValueError):
-                keys.append((self.patient.key, *readings.parse_reading_id(record_id)))
-        deleted = await _DELETE_READINGS.run(self.connection, keys)
-        await self._readings_changed([row.time_s for row in deleted])
-        return len(deleted)
+                time_s, source = readings.parse_reading_id(record_id)
+                times_by_source[source].append(time_s)
+        table, deleted_s = tables.readings, list[int]()
+        for source, times_s in times_by_source.items():
+            own = delete(table).where(table.c.patient_key == self.patient.key, table.c.source == source)
+            for chunk in chunks(times_s):
+                deleted_s += await self.connection.scalars(
+                    own.where(table.c.time_s.in_(chunk)).returning(table.c.time_s)
+                )
+        await self._readings_changed(deleted_s)
+        return len(deleted_s)
 
     async def delete_between(self, collection: Collection, period: Period) -> int:
         table, rows = collection_rows(self.patient, collection, period)

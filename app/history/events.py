@@ -8,10 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import Row
+from sqlalchemy import Row, delete
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.database.statements import CHUNK_ROWS, BatchStatement
+from app.database.statements import CHUNK_ROWS, BatchStatement, chunks
+from app.database.tables import events as table
 from app.history.receipts import Collection, Tally
 from app.history.versions import earlier_after_replacing
 from glucose.history import INSULIN_CODES, EventCode
@@ -26,12 +27,12 @@ _VALUES = {"time_s": "bigint", "kind": "smallint", "amount": "float8", "duration
 _ORIGIN = {"import_id": "text", "earlier": "text"}
 _SAME_OWNER = "events.patient_key = batch.patient_key AND events.collection = batch.collection"
 _BY_ID = BatchStatement(
-    f"SELECT events.* FROM {{batch}} CROSS JOIN events WHERE {_SAME_OWNER} AND events.id = batch.id", **_KEY
+    f"SELECT events.* FROM {{batch}} LOOK UP events ON ({_SAME_OWNER} AND events.id = batch.id)", **_KEY
 )
 # The collection is left to the caller: naming it would tempt the planner away from the index by time.
 _BY_MINUTE = BatchStatement(
-    """SELECT events.* FROM {batch} CROSS JOIN events WHERE events.patient_key = batch.patient_key
-    AND events.time_s >= batch.start_s AND events.time_s < batch.start_s + 60""",
+    """SELECT events.* FROM {batch} LOOK UP events ON (events.patient_key = batch.patient_key
+    AND events.time_s >= batch.start_s AND events.time_s < batch.start_s + 60)""",
     patient_key="bigint",
     start_s="bigint",
 )
@@ -42,9 +43,6 @@ _WRITE = BatchStatement(
     **_KEY,
     **_VALUES,
     **_ORIGIN,
-)
-_DELETE = BatchStatement(
-    "DELETE FROM events WHERE (patient_key, collection, id) IN (SELECT * FROM {batch}) RETURNING id", **_KEY
 )
 
 
@@ -157,4 +155,8 @@ def _is_nameless_import(row: Row[Any]) -> bool:
 
 
 async def delete_events(connection: AsyncConnection, owner: tuple[int, Collection], event_ids: Sequence[str]) -> int:
-    return len(await _DELETE.run(connection, [(owner[0], owner[1].value, event_id) for event_id in event_ids]))
+    own = table.c.patient_key == owner[0], table.c.collection == owner[1].value
+    deleted = 0
+    for chunk in chunks(event_ids):
+        deleted += (await connection.execute(delete(table).where(*own, table.c.id.in_(chunk)))).rowcount
+    return deleted

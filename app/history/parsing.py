@@ -80,10 +80,9 @@ def _times(items: list[Any], patient: Patient) -> list[int | str]:
         placed, indexes = place(list(walls_s.values()), patient.zone), list(walls_s)
         for index, time_s in zip(indexes, placed.times_s, strict=True):
             times[index] = time_s
-        for position in (*placed.guessed, *placed.shuffled):
-            times[indexes[position]] = f"time occurs twice in {patient.zone.key}, as clocks go back: add its offset"
-        for position in (*placed.late, *placed.impossible):
-            times[indexes[position]] = f"time does not exist in {patient.zone.key}, as clocks go forward: add an offset"
+        for position, doubt in placed.doubts.items():
+            cause = "occurs twice" if doubt.is_repeated_hour else "does not exist"
+            times[indexes[position]] = f"time {cause} in {patient.zone.key}, as the clocks change: add its offset"
     return times
 
 

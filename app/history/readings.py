@@ -31,8 +31,8 @@ _CORRECT = BatchStatement(
     earlier="text",
 )
 _STORED = BatchStatement(
-    """SELECT readings.* FROM {batch} CROSS JOIN readings WHERE readings.patient_key = batch.patient_key
-    AND readings.time_s = batch.time_s AND readings.source = batch.source""",
+    """SELECT readings.* FROM {batch} LOOK UP readings ON (readings.patient_key = batch.patient_key
+    AND readings.time_s = batch.time_s AND readings.source = batch.source)""",
     **_KEY,
 )
 

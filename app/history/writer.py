@@ -21,10 +21,9 @@ MAX_READINGS_TO_SHARE_A_COMMIT = 32
 MAX_WAITING_FOR_ONE_PATIENT = 256
 
 _LOCK_THOSE_FREE = BatchStatement(
-    """UPDATE patients SET revision = revision + 1 WHERE patient_key IN (
-        SELECT patients.patient_key FROM {batch} CROSS JOIN patients
-        WHERE patients.patient_key = batch.patient_key {unless_locked}
-    ) RETURNING patient_key""",
+    """UPDATE patients SET revision = revision + 1 WHERE patient_key {among}(
+        SELECT patient_key FROM patients WHERE patient_key {among}(SELECT patient_key FROM {batch}){end} {unless_locked}
+    ){end} RETURNING patient_key""",
     patient_key="bigint",
 )
 

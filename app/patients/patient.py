@@ -16,7 +16,7 @@ is_valid_id = re.compile(ID_PATTERN).fullmatch
 PATIENT_COLUMNS = ("patient_key", "id", "timezone", "unit", "low_soon_chance", "high_soon_chance", "model_id")
 PATIENT_COLUMNS_SQL = ", ".join(f"patients.{name}" for name in PATIENT_COLUMNS)
 PATIENTS_BY_ID = BatchStatement(
-    f"SELECT {PATIENT_COLUMNS_SQL} FROM {{batch}} CROSS JOIN patients WHERE patients.id = batch.id", id="text"
+    f"SELECT {PATIENT_COLUMNS_SQL} FROM {{batch}} LOOK UP patients ON (patients.id = batch.id)", id="text"
 )
 
 

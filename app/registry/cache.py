@@ -2,13 +2,15 @@
 
 import asyncio
 from collections import OrderedDict
+from dataclasses import replace
 
 from app.database.connections import Database
 from app.plumbing.problems import Problem
 from app.registry.store import bundle_data
 from models.bundle import Bundle, Forecaster, UnknownMethodError, choose_forecasters, read_bundle
 
-# Measured: the memory of a graph's session, beyond one more copy of its weights.
+# Measured: a loaded graph takes its bytes, the session's copy of its weights, and this much besides.
+_COPIES_OF_A_GRAPH = 2
 _SESSION_BYTES = 300_000
 _MAX_LOADING = 2
 
@@ -44,12 +46,13 @@ class BundleCache:
             self._free_bytes += self._held.pop(model_id)[1]
 
     def _keep(self, model_id: str, bundle: Bundle) -> None:
-        graph_bytes = sum(
-            len(bundle.files[path]) + _SESSION_BYTES
+        size = sum(
+            _COPIES_OF_A_GRAPH * len(bundle.files[path]) + _SESSION_BYTES
             for entry in bundle.manifest.methods.values()
             for path in (entry.graph, entry.confidence_graph)
         )
-        size = sum(map(len, bundle.files.values())) + graph_bytes
+        # The forecasters hold their graphs. The other files are weights to fine-tune from, which serving never reads.
+        bundle = replace(bundle, files={})
         self.forget(model_id)
         while self._held and size > self._free_bytes:
             self.forget(next(iter(self._held)))

@@ -6,16 +6,16 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import orjson
-import psutil
 
 from app.database.migrate import migrate
 from app.demo.people import PEOPLE, records_between
 from benchmarks.service.load import Job, request
 from glucose.clock import DAY_S, ZoneClock, iso_utc
 from glucose.formats import write_history_csv
-from glucose.records import Insulin, InsulinKind
+from glucose.records import Insulin, InsulinKind, Records
 from tests.app.servers import Postgres, Server, run_sql
 
 STEP_S = 300
@@ -25,7 +25,11 @@ _MODELS = PEOPLE[:3]
 
 
 def history_csv(model: int, days: int) -> str:
-    records = records_between(_MODELS[model], END_S - days * DAY_S, END_S)
+    records = Records()
+    # The simulation's cost grows with the square of a period's length.
+    for start_s in range(END_S - days * DAY_S, END_S, 30 * DAY_S):
+        for kind, part in vars(records_between(_MODELS[model], start_s, min(start_s + 30 * DAY_S, END_S))).items():
+            getattr(records, kind).extend(part)
     if model == 0:
         rates = [Insulin(time_s, InsulinKind.BASAL, round(mg_dl / 150, 2)) for time_s, mg_dl, *_ in records.readings]
         records.insulin += rates
@@ -60,7 +64,14 @@ class Clinic:
                 yield (request("GET", f"/v1/patients/{patient}/forecast?at={at}", token),)
 
     def memory_mb(self) -> float:
-        return psutil.Process(self.server.process.pid).memory_info().rss / 2**20
+        return self._status_mb("VmRSS")
+
+    def peak_memory_mb(self) -> float:
+        return self._status_mb("VmHWM")
+
+    def _status_mb(self, name: str) -> float:
+        status = Path(f"/proc/{self.server.process.pid}/status").read_text()
+        return int(status.partition(f"{name}:")[2].split()[0]) / 1024
 
 
 @contextmanager

@@ -10,10 +10,19 @@ from tests.app.conftest import sqlite_only
 from tests.app.helpers import HOUR, NOON, enrol, ok, post, problem, reading, wave
 from tests.app.servers import bearer
 
-PUBLIC = {"/healthz", "/readyz", "/openapi.json", "/docs", "/docs/oauth2-redirect", "/static-offline-docs"}
+PUBLIC = {
+    "/",
+    "/static",
+    "/healthz",
+    "/readyz",
+    "/openapi.json",
+    "/docs",
+    "/docs/oauth2-redirect",
+    "/static-offline-docs",
+}
 # All that a patient's own token may do under /v1. A route that is not listed must be for the admin alone.
 OWN_PATIENT = re.compile(
-    r"(GET|PATCH) /v1/patients/\{patient_id\}"
+    r"GET /v1/me|(GET|PATCH) /v1/patients/\{patient_id\}"
     r"|\w+ /v1/patients/\{patient_id\}/(readings|insulin|carbs|imports|export|forecast|backtest|accuracy)(/.+)?"
 )
 PERIOD = {"from": iso_utc(NOON - 24 * HOUR), "to": iso_utc(NOON + HOUR)}
@@ -66,7 +75,7 @@ def test_one_patients_token_opens_nothing_of_anothers(client, walk):
     for route, reply in walk(enrol(client).headers):
         if "{patient_id}" in route:
             assert problem(reply) == (404, "unknown_patient"), route
-        elif " /api/" in route:
+        elif " /api/" in route or route == "GET /v1/me":
             # Here the token says whose data it is, so the route may answer, but not with the victim's.
             assert not re.search(r"victim|\b333\b", re.sub(r'"serverTime\w*":[^,]*', "", reply.text)), route
         else:

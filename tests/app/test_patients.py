@@ -88,6 +88,18 @@ def test_tokens_are_listed_without_secrets_and_stop_when_revoked(client):
     ok(client.get(patient.url, headers=patient.headers))
 
 
+@sqlite_only
+def test_a_token_can_learn_what_it_opens(client):
+    patient = enrol(client)
+    read_only = bearer(ok(client.post(f"{patient.url}/tokens", json={"scope": "read"}), 201)["token"])
+
+    assert [ok(client.get("/v1/me", headers=headers)) for headers in ({}, patient.headers, read_only)] == [
+        {"patient_id": None, "scope": "admin"},
+        {"patient_id": patient.id, "scope": "write"},
+        {"patient_id": patient.id, "scope": "read"},
+    ]
+
+
 def test_a_new_patient_with_an_erased_id_inherits_nothing(client):
     old = enrol(client, "p1")
     post(client, old, "readings", reading(NOON, 100))
