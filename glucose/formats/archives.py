@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from glucose.formats.errors import FormatError, too_large
 
-MAX_MEMBERS = 2000
+MAX_MEMBERS = 500
 # A gzipped zip of workbooks is as deep as real uploads go.
 MAX_DEPTH = 3
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
@@ -68,17 +68,32 @@ class _Unpacker:
         if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
             raise FormatError("unsupported_archive", "the archive uses an unusual compression: unpack it first")
         self._spend(sum(entry.file_size for entry in entries))
+        contents = ((entry.filename, _content(archive, entry)) for entry in sorted(entries, key=lambda e: e.filename))
         if "xl/workbook.xml" in archive.namelist():
-            yield Member(name, data, is_workbook=True)
-            return
-        for entry in sorted(entries, key=lambda entry: entry.filename):
-            with archive.open(entry) as file:
-                yield from self.members(entry.filename.lower(), file.read(entry.file_size + 1), depth + 1)
+            yield Member(name, _stored_zip(contents), is_workbook=True)
+        else:
+            for filename, content in contents:
+                yield from self.members(filename.lower(), content, depth + 1)
 
     def _spend(self, size: int) -> None:
         self._bytes_left -= size
         if self._bytes_left < 0:
             raise too_large(self._max_bytes)
+
+
+def _content(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> bytes:
+    """No more than the entry declares, which is what the budget was charged."""
+    with archive.open(entry) as file:
+        return file.read(entry.file_size + 1)
+
+
+def _stored_zip(contents: Iterator[tuple[str, bytes]]) -> bytes:
+    """A workbook is handed on unpacked, so that its library inflates nothing past the budget."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for filename, content in dict(contents).items():
+            archive.writestr(zipfile.ZipInfo(filename), content)
+    return buffer.getvalue()
 
 
 def _is_junk(name: str) -> bool:

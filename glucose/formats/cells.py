@@ -19,6 +19,7 @@ _RANGE_WORDS = {
     **dict.fromkeys(_HIGH_WORDS.split("|"), OutOfRange.HIGH),
 }
 _UNIT_NAMES = {Unit.MG_DL: re.compile(r"mg ?(per )?d ?l|мг дл"), Unit.MMOL_L: re.compile(r"mmol|ммоль")}
+_MAX_NUMBER_CHARS = 80
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?([^\d]*)", re.ASCII)
 UNITS_OF_INSULIN = re.compile(r"(u|iu|e|ie|ui|units?)( (per )?(h|hr|hour))?")
 UNITS_OF_CARBS = re.compile(r"g|gr|grams?|gramm")
@@ -102,7 +103,7 @@ def glucose(
 def _quantity(value: object, name: str) -> tuple[float, str]:
     amount, suffix = math.nan, ""
     if isinstance(value, str):
-        if parts := _QUANTITY.fullmatch(tidy(value).lower()):
+        if len(value) <= _MAX_NUMBER_CHARS and (parts := _QUANTITY.fullmatch(tidy(value).lower())):
             amount, suffix = float(parts[1].replace(",", ".")), parts[2]
     elif isinstance(value, float) or (type(value) is int and value.bit_length() < 1000):
         amount = float(value)

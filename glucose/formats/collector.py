@@ -15,7 +15,7 @@ from glucose.formats.wall_clock import ClockDoubt
 from glucose.notice import Notice
 from glucose.plausibility import MAX_GLUCOSE_MG_DL, MIN_GLUCOSE_MG_DL, implausibility
 from glucose.records import Carbs, Insulin, InsulinKind, OutOfRange, Reading, Record, Records, Source
-from glucose.units import Unit
+from glucose.units import MG_DL_PER_MMOL_L, Unit
 
 Event = TypeVar("Event", Insulin, Carbs)
 
@@ -151,8 +151,7 @@ class Collector:
         if isinstance(record, Reading):
             if not problem:
                 return self.records.readings.append(record)
-            # Zero is how many files say "no reading", in either unit.
-            if record.mg_dl and not at.problem and not MIN_GLUCOSE_MG_DL <= record.mg_dl <= MAX_GLUCOSE_MG_DL:
+            if not at.problem and _suits_the_other_unit(record.mg_dl):
                 self._impossible_values += 1
             self.reject("readings", at.position, problem)
         elif problem:
@@ -260,6 +259,11 @@ class Collector:
             if not changes or changes[-1][1] != offset_s:
                 changes.append((time_s, offset_s))
         return RecordedClock(*zip(*changes, strict=True)) if changes else ZoneClock()
+
+
+def _suits_the_other_unit(mg_dl: float) -> bool:
+    too_low = MIN_GLUCOSE_MG_DL / MG_DL_PER_MMOL_L <= mg_dl < MIN_GLUCOSE_MG_DL
+    return too_low or MAX_GLUCOSE_MG_DL < mg_dl <= MAX_GLUCOSE_MG_DL * MG_DL_PER_MMOL_L
 
 
 def _event_order(event: Insulin | Carbs) -> tuple[int, str, float, str]:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import orjson
@@ -20,16 +20,18 @@ class Fields:
     """A JSON object's values by key, in any letter case. What is absent, or of the wrong type, is empty."""
 
     def __init__(self, document: object) -> None:
-        items = document.items() if isinstance(document, Mapping) else ()
-        self._values = {str(key).strip().lower(): value for key, value in items}
+        self._document = document if isinstance(document, dict) else {}
+        self._spellings = _spellings(tuple(self._document))
 
     def __contains__(self, key: str) -> bool:
-        return key.lower() in self._values
+        return key.lower() in self._spellings
 
     def get(self, *keys: str) -> Any:
         """The first of these that has a value."""
         for key in keys:
-            value = self._values.get(key.lower())
+            if (spelling := self._spellings.get(key.lower())) is None:
+                continue
+            value = self._document[spelling]
             while isinstance(value, dict) and len(value) == 1 and next(iter(value)) in _MONGO_WRAPPERS:
                 value = next(iter(value.values()))
             if value is not None and value != "":
@@ -38,10 +40,11 @@ class Fields:
 
     def text(self, *keys: str) -> str:
         value = self.get(*keys)
-        return str(value).strip() if isinstance(value, str | int | float) else ""
+        return "" if value is None or isinstance(value, (dict, list)) else str(value).strip()
 
     def word(self, *keys: str) -> str:
-        return tidy(self.text(*keys)).lower().rstrip(".")
+        text = self.text(*keys)
+        return text and tidy(text).lower().rstrip(".")
 
     def child(self, key: str) -> "Fields":
         return Fields(self._nested(key))
@@ -57,6 +60,12 @@ class Fields:
             return orjson.loads(value) if isinstance(value, str) else value
         except orjson.JSONDecodeError:
             return None
+
+
+@lru_cache(maxsize=32)
+def _spellings(keys: tuple[str, ...]) -> dict[str, str]:
+    """Cached, because a file's objects have the same few sets of keys."""
+    return {key.strip().lower(): key for key in keys}
 
 
 def is_json(utf8: bytes) -> bool:

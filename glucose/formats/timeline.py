@@ -3,17 +3,18 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import tzinfo
 from itertools import islice
 from operator import itemgetter
 from sys import intern
-from zoneinfo import ZoneInfo
 
+from glucose.clock import ZoneClock
 from glucose.formats.collector import NOTHING_TO_KEEP, Collector, Moment
 from glucose.formats.documents import Fields
 from glucose.formats.errors import MAX_ROWS, FormatError, RecordError, too_many_rows
 from glucose.formats.options import DateOrder
 from glucose.formats.tables import Row
-from glucose.formats.timestamps import DateEvidence, StampReader
+from glucose.formats.timestamps import DateEvidence, StampReader, zone_named
 from glucose.formats.wall_clock import ClockDoubt, is_newest_first, place
 
 Columns = Sequence[int | None]
@@ -31,19 +32,21 @@ def timed_rows(
     series: Columns = (),
     title: Iterable[str] = (),
     stated_order: DateOrder | None = None,
-    stated_zone: ZoneInfo | None = None,
+    stated_zone: tzinfo | None = None,
+    zone: int | None = None,
 ) -> Iterator[tuple[Moment, tuple[str, ...]]]:
     """Each row's moment and its cells in `keep`, from the file's oldest end. A column of None gives empty cells.
 
     `time` is one column, or a date and a time of day. Rows that differ in `series` keep their own order.
+    The column `zone` may give each row's offset or zone.
     Dates in `title` may show the date order where the column does not. A row that gives no outcome counts as skipped.
     """
-    lines, columns = _read_columns(rows, {*time, *keep, *series}, times=time)
+    lines, columns = _read_columns(rows, {*time, *keep, *series, zone}, times=time)
     texts = columns[time[0]] if len(time) == 1 else list(map(_date_and_time, columns[time[0]], columns[time[1]]))
     order = _date_order(into, texts, title, stated_order)
     named = [columns[column] for column in series if column is not None]
     keys = list(map(intern, map(" ".join, zip(*named, strict=True)))) or columns[None]
-    moments = _Moments(into, texts, keys, order, stated_zone or into.options.timezone)
+    moments = _Moments(into, texts, keys, order, stated_zone, columns[zone])
     kept = [columns[column] for column in keep]
     del texts, named, keys, columns
     direction: Callable = reversed if is_newest_first(moments.times_s) else iter
@@ -141,12 +144,18 @@ class _Moments:
     """The times of a list of texts, and what is wrong or doubtful about each."""
 
     def __init__(
-        self, into: Collector, texts: list[str], series: list[str], order: DateOrder | None, zone: ZoneInfo | None
+        self,
+        into: Collector,
+        texts: list[str],
+        series: list[str],
+        order: DateOrder | None,
+        stated_zone: tzinfo | None,
+        zones: list[str],
     ) -> None:
         self.times_s = [0] * len(texts)
         self.problems: list[str | None] = [None] * len(texts)
         self.doubts: list[ClockDoubt | None] = [None] * len(texts)
-        zoneless: dict[str, list[int]] = defaultdict(list)
+        zoneless: dict[tuple[str, str], list[int]] = defaultdict(list)
         parse = StampReader(order).parse
         keeps_offsets = into.options.timezone is None
         for position, text in enumerate(texts):
@@ -157,15 +166,19 @@ class _Moments:
                 continue
             if offset_s is None:
                 self.times_s[position] = wall_s
-                zoneless[series[position]].append(position)
+                zoneless[series[position], zones[position]].append(position)
             else:
                 self.times_s[position] = wall_s - offset_s
                 if keeps_offsets:
                     into.offsets_s.append((wall_s - offset_s, offset_s))
-        for positions in zoneless.values():
-            self._place(positions, zone)
+        for (_, zone_name), positions in zoneless.items():
+            row_zone = None if stated_zone else zone_named(zone_name)
+            self._place(positions, stated_zone or row_zone or into.options.timezone)
+            if row_zone and keeps_offsets:
+                times_s = [self.times_s[position] for position in positions]
+                into.offsets_s += zip(times_s, map(ZoneClock(row_zone).offset_s, times_s), strict=True)
 
-    def _place(self, positions: list[int], zone: ZoneInfo | None) -> None:
+    def _place(self, positions: list[int], zone: tzinfo | None) -> None:
         if zone is None:
             raise timezone_required()
         placement = place([self.times_s[position] for position in positions], zone)

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache, partial
 from typing import get_args
 
-from glucose.clock import DAY_S
+from glucose.clock import DAY_S, parse_zone
 from glucose.formats.cells import tidy, words
 from glucose.formats.errors import FormatError, RecordError
 from glucose.formats.options import DateOrder
@@ -92,6 +92,15 @@ class StampReader:
         return wall_s, offset_s
 
 
+def zone_named(text: str) -> tzinfo | None:
+    """A cell such as `+01:00`, `GMT-05:00` or `Europe/London`."""
+    with suppress(ValueError):
+        if (clock := _CLOCK.fullmatch(f"00:00 {text.lower()}")) and clock["minutes"]:
+            return timezone(timedelta(seconds=_offset_s(clock) or 0))
+        return parse_zone(text) if text else None
+    return None
+
+
 def minutes_between(start: str, end: str) -> float | None:
     """How long something lasted on the wall clock, or None if that cannot be read. It is taken to be under a week."""
     for order in get_args(DateOrder):
@@ -102,7 +111,7 @@ def minutes_between(start: str, end: str) -> float | None:
     return None
 
 
-def _from_epoch(count: float) -> int:
+def from_epoch(count: float) -> int:
     """Seconds, from seconds or milliseconds since 1970. The two cannot be confused between 1973 and 5138."""
     if not 1e8 <= count < 1e14:
         raise RecordError("the time is not a count of seconds or milliseconds since 1970")
@@ -136,7 +145,7 @@ def _from_number(text: str) -> Stamp:
     # A spreadsheet's days, from 1954 to 2119.
     if 20_000 <= count < 80_000:
         return round((count + _SPREADSHEET_EPOCH_DAY - _EPOCH_DAY) * DAY_S), None
-    return _from_epoch(count), 0
+    return from_epoch(count), 0
 
 
 def _time_of_day_s(clock: re.Match[str]) -> int:

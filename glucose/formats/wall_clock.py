@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from enum import Enum
 from itertools import groupby, pairwise
 from operator import gt, lt
 from statistics import median
-from zoneinfo import ZoneInfo
 
 from glucose.clock import DAY_S, to_datetime
 
@@ -38,7 +38,7 @@ def is_newest_first(times_s: Sequence[int]) -> bool:
     return sum(map(gt, times_s, times_s[1:])) > sum(map(lt, times_s, times_s[1:]))
 
 
-def place(walls_s: Sequence[int], zone: ZoneInfo) -> Placement:
+def place(walls_s: Sequence[int], zone: tzinfo) -> Placement:
     """Place one device's times, given in the file's order, whether that is oldest or newest first."""
     steady = {day: _steady_offset_s(day, zone) for day in {wall_s // DAY_S for wall_s in walls_s}}
     placement = Placement([])
@@ -56,12 +56,12 @@ def place(walls_s: Sequence[int], zone: ZoneInfo) -> Placement:
     return placement
 
 
-def _offset_s(wall_s: int, zone: ZoneInfo, fold: int) -> int:
+def _offset_s(wall_s: int, zone: tzinfo, fold: int) -> int:
     offset = to_datetime(wall_s).replace(tzinfo=zone, fold=fold).utcoffset()
     return int(offset.total_seconds()) if offset else 0
 
 
-def _steady_offset_s(day: int, zone: ZoneInfo) -> int | None:
+def _steady_offset_s(day: int, zone: tzinfo) -> int | None:
     offset_s = _offset_s(day * DAY_S, zone, fold=0)
     return offset_s if offset_s == _offset_s((day + 1) * DAY_S, zone, fold=1) else None
 

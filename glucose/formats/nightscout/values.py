@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 from glucose.formats.cells import unit_named_in
 from glucose.formats.documents import Fields
 from glucose.formats.errors import RecordError
-from glucose.formats.timestamps import parse_stamp
+from glucose.formats.timestamps import from_epoch, parse_stamp
 from glucose.formats.wall_clock import place
 from glucose.units import Unit
 
@@ -16,8 +16,11 @@ class NoZoneError(RecordError):
 
 def time_in(fields: Fields, keys: tuple[str, ...], zone: ZoneInfo | None) -> int | None:
     """The time under the first of `keys` that has one."""
-    if fields.get(*keys) is None:
+    value = fields.get(*keys)
+    if value is None:
         return None
+    if isinstance(value, (int, float)):
+        return from_epoch(value)
     wall_s, offset_s = parse_stamp(fields.text(*keys))
     if offset_s is not None:
         return wall_s - offset_s

@@ -39,6 +39,7 @@ _COLUMNS = {
     "raw_values": ("^rawvalues", 34),
 }
 _MARKER = re.compile(r"(insulin|meal) ?: ?([\d.,]+) ?(\w*)", re.IGNORECASE)
+_DIGIT = re.compile(r"\d")
 _RAW_MARKS = {"glucosesensordatalow": OutOfRange.LOW, "glucosesensordatahigh": OutOfRange.HIGH}
 _LONGEST_BOLUS_S = 9 * 3600
 _MICRO_BOLUS_MINUTES = 5
@@ -120,7 +121,7 @@ def _section_rows(table: Table, first: Header) -> Iterator[Row]:
     for line, cells in table.below(first):
         if "---" in "".join(cells[:2]):
             continue
-        if not any(map(str.isdigit, cell(cells, columns[0]))) and (layout := _layout(header := Header((line, cells)))):
+        if not _DIGIT.search(cell(cells, columns[0])) and (layout := _layout(header := Header((line, cells)))):
             if _unit(header) is not _unit(first):
                 raise FormatError("implausible_unit", f"the unit changes at line {line}: export each period by itself")
             columns, section = layout, str(line)

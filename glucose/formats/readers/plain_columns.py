@@ -24,7 +24,7 @@ _NOT_GLUCOSE = (
     r"|keton|lactat|cholest|predict|forecast|mean|average|median|sensitiv|factor|input|a1c|direction|percent"
 )
 _ABOUT_GLUCOSE = r"(\b|glucose)(id|type|units?|source|status|device|serial|time|timestamp|date|notes?)\b"
-METER = r"finger|\bmeter|glucometer|strip|smbg|\bmbg|\bbgm|[ck]alib(?!rated)|[ck]apill|manual"
+METER = r"finger|\bmeter|glucometer|strip|smbg|\bmbg|\bbgm\b|[ck]alib(?!rated)|[ck]apill|manual"
 _SENSOR = r"cgm|sensor|sgv|egv|\bsg\b|histor|interstit"
 _INSULIN = r"insulin|bolus|basal|acting"
 _CARBS = r"(?<!bi)carb|kohlenhydrat|glucide|koolhydra|^(cho|kh)\b"

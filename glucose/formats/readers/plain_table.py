@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from datetime import UTC
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 from glucose.formats.cells import is_missing, range_word, unit_named_in, words
 from glucose.formats.collector import Collector, Moment
@@ -52,8 +52,9 @@ def read(table: Table, into: Collector) -> str | None:
         time=columns.time,
         keep=keep,
         series=[header.find(_READING_DETAILS[2])],
+        zone=header.find("^(timezone|zone|tz|utcoffset|offset|zeitzone)$"),
         stated_order=_stated_order(time_label),
-        stated_zone=ZoneInfo("UTC") if re.search(r"\b(utc|gmt)\b(?! \d)", time_label) else None,
+        stated_zone=UTC if re.search(r"\b(utc|gmt)\b(?! \d)", time_label) else None,
     )
     for at, cells in rows:
         if cells[0] or cells[1] or cells[2] or cells[3] or any(cells[5:first_event]):

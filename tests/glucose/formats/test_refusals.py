@@ -1,6 +1,8 @@
 import argparse
 import gzip
+import io
 import tracemalloc
+import zipfile
 
 import pytest
 
@@ -66,6 +68,15 @@ def test_what_expands_past_the_limit_is_refused_without_being_expanded(pack):
     tracemalloc.stop()
 
     assert peak_bytes < 3_000_000
+
+
+def test_a_sheet_that_declares_entities_is_refused():
+    with zipfile.ZipFile(io.BytesIO(as_workbook(CLEAN))) as workbook:
+        parts = {name: workbook.read(name) for name in workbook.namelist()}
+    sheet = "xl/worksheets/sheet2.xml"
+    assert read(zipped(parts)).records.readings
+    with pytest.raises(FormatError, match="workbook is damaged"):
+        read(zipped({**parts, sheet: b'<!DOCTYPE w [<!ENTITY a "aaaa">]>' + parts[sheet]}))
 
 
 def test_the_limit_covers_all_members_together():
