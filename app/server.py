@@ -30,8 +30,6 @@ GRACE_S = 60
 MAX_OPEN_FILES = 10_240
 # Longer than a proxy keeps an idle connection, so that the proxy is the one to close it.
 KEEP_ALIVE_S = 130
-# Python's 5 ms lets a thread that is parsing a file hold up each step of a live request for that long.
-THREAD_SWITCH_S = 0.0005
 
 
 def serve(host: str, port: int, workers: int, *, demo: bool) -> None:
@@ -69,10 +67,10 @@ def serve(host: str, port: int, workers: int, *, demo: bool) -> None:
 
 def worker(*, demo: bool = False) -> FastAPI:
     app = create_app(load_settings(demo=demo))
-    sys.setswitchinterval(THREAD_SWITCH_S)
     # What is loaded by now stays, and requests leave few cycles: collecting less often removes most pauses.
     gc.freeze()
     gc.set_threshold(20_000, 20, 20)
+    gc.enable()
     return app
 
 

@@ -8,7 +8,7 @@ from app.access.directory import Directory
 from app.database.connections import Database
 from app.forecasts.live import LiveForecasts
 from app.history.writer import HistoryWriter
-from app.plumbing.turns import Turns
+from app.plumbing.turns import HeavyWork
 from app.registry.cache import BundleCache
 from app.settings import Settings
 
@@ -21,8 +21,7 @@ class Services:
         self.writer = HistoryWriter(self.database)
         self.bundles = BundleCache(self.database, settings.bundle_cache_mb)
         self.forecasts = LiveForecasts(self.database, self.bundles)
-        # Imports, backtests and the like: few at a time, so that memory is bounded. They compute in `to_thread`.
-        self.heavy = Turns("heavy", running=2, waiting=128)
+        self.heavy = HeavyWork()
 
     async def close(self) -> None:
         await self.writer.drain()

@@ -48,6 +48,14 @@ def upgrade() -> None:
         sa.Column("earlier", sa.Text),
         sqlite_with_rowid=False,
     )
+    if op.get_context().dialect.name == "postgresql":
+        # A live feed scatters a patient's rows over the table. With the values in the key's index, where they lie
+        # together, forecasts read only that, as long as vacuuming keeps up with the inserts.
+        op.execute(
+            "ALTER TABLE readings DROP CONSTRAINT readings_pkey,"
+            " ADD PRIMARY KEY (patient_key, time_s, source) INCLUDE (mg_dl, out_of_range),"
+            " SET (autovacuum_vacuum_insert_scale_factor = 0.01)"
+        )
     op.create_table(
         "events",
         patient_key(),

@@ -1,6 +1,7 @@
 """Migrate the database, then serve."""
 
 import argparse
+import gc
 
 from app.errors import CommandError
 
@@ -26,8 +27,13 @@ def run(args: argparse.Namespace) -> int:
         raise CommandError("--workers must be 1 or more")
     if not 0 < args.port < 2**16:
         raise CommandError("--port must be from 1 to 65535")
+    # Loading makes no garbage, and looking for some takes a tenth of the start-up. Each worker turns it on again.
+    gc.disable()
     # Imported here, so that the other commands start without the server's libraries.
     from app.server import serve
 
-    serve(args.host, args.port, args.workers, demo=args.demo)
+    try:
+        serve(args.host, args.port, args.workers, demo=args.demo)
+    finally:
+        gc.enable()
     return 0

@@ -37,6 +37,9 @@ _STORED = BatchStatement(
 )
 
 
+_CODES = {source: code.value for source, code in SOURCE_CODES.items()}
+
+
 class ReadingRow(NamedTuple):
     patient_key: int
     time_s: int
@@ -54,7 +57,7 @@ def reading_id(time_s: int, source: Source) -> str:
 def parse_reading_id(record_id: str) -> tuple[int, int]:
     """The time and the source's code, or ValueError."""
     source, _, time_s = record_id.partition("-")
-    return bounded_int(time_s), SOURCE_CODES[Source(source)].value
+    return bounded_int(time_s), _CODES[Source(source)]
 
 
 def distinct_rows(
@@ -65,7 +68,7 @@ def distinct_rows(
         (time_s, source): ReadingRow(
             patient_key,
             time_s,
-            SOURCE_CODES[source].value,
+            _CODES[source],
             round(mg_dl, MG_DL_DECIMALS),
             unit and unit.value,
             out_of_range and out_of_range.value,
@@ -78,9 +81,11 @@ def distinct_rows(
 
 async def write_rows(connection: AsyncConnection, rows: Sequence[tuple[ReadingRow, Tally]]) -> list[ReadingRow]:
     """Write distinct rows of locked patients, count each in its tally, and return those that changed something."""
-    added = {tuple(key) for key in await _ADD_NEW.run(connection, [row for row, _ in rows])}
-    known = await _STORED.run(connection, [row[:3] for row, _ in rows if row[:3] not in added])
-    stored = {(old.patient_key, old.time_s, old.source): old for old in known}
+    added = await _ADD_NEW.run(connection, [row for row, _ in rows])
+    stored = {}
+    if len(added) < len(rows):
+        known = {row[:3] for row, _ in rows} - set(map(tuple, added))
+        stored = {(old.patient_key, old.time_s, old.source): old for old in await _STORED.run(connection, list(known))}
     changed, corrections = [], []
     for row, tally in rows:
         old = stored.get(row[:3])

@@ -25,7 +25,7 @@ def without_known(readings: Sequence[Reading], stored: NDArray[np.void]) -> list
     for reading in readings:
         if (same_second := held.pop((reading.time_s, SOURCE_CODES[reading.source]), None)) is None:
             unmatched.append(reading)
-        elif not _differs_by_form_only(reading, *same_second):
+        elif not _is_same(reading, *same_second):
             kept.append(reading)
     if not held or any(reading.time_s % 60 for reading in readings):
         return kept + unmatched
@@ -42,11 +42,13 @@ def without_known(readings: Sequence[Reading], stored: NDArray[np.void]) -> list
     return kept + unmatched
 
 
-def _differs_by_form_only(reading: Reading, stored_mg_dl: float, is_at_limit: bool) -> bool:
+def _is_same(reading: Reading, stored_mg_dl: float, is_at_limit: bool) -> bool:
     if reading.out_of_range is not None and is_at_limit:
         return abs(reading.mg_dl - stored_mg_dl) <= _ALIKE_MG_DL
     if reading.out_of_range is not None or is_at_limit:
         return False
+    if reading.mg_dl == stored_mg_dl:
+        return True
     one_in_each_unit = (reading.mg_dl % 1 == 0) != (stored_mg_dl % 1 == 0)
     shown = [Unit.MMOL_L.to_mg_dl(round(value / Unit.MMOL_L.factor, 1)) for value in (reading.mg_dl, stored_mg_dl)]
     is_a_tenth = reading.mg_dl == shown[0] or stored_mg_dl == shown[1]
