@@ -10,11 +10,13 @@ import torch
 from torch import Tensor
 
 from training.methods.base import Method
+from training.methods.kernels import PAPER_ROWS, best_kernel_ridge, kernel_sets
 from training.methods.last_hour import LastHourModel, best_ridge
 from training.samples import Samples
 from training.settings import Settings
 
 _PENALTIES = (0.1, 1.0, 10.0, 100.0)
+_UNITS_AT_ONCE = 1024
 
 
 class Elm(LastHourModel):
@@ -25,7 +27,7 @@ class Elm(LastHourModel):
 
     def __init__(self, settings: Settings, bases: Mapping[str, Method] | None = None) -> None:
         super().__init__(settings)
-        units = settings.by_size(compact=400, paper=20160)
+        units = settings.by_size(compact=400, paper=PAPER_ROWS)
         self.register_buffer("projection", torch.randn(self.feature_count, units) / self.feature_count**0.5)
         self.register_buffer("bias", torch.randn(units))
         self.register_buffer("weights", torch.zeros(units, len(self.horizons_minutes)))
@@ -34,10 +36,28 @@ class Elm(LastHourModel):
         return self._hidden(features) @ self.weights
 
     def fit_change(self, fitting: Samples, validation: Samples, *, fine_tune: bool) -> None:
-        rows = 2000 if self.settings.quick else self.settings.by_size(compact=100_000, paper=20160)
+        if self.settings.size == "paper":
+            self._fit_through_kernel(*kernel_sets(self, fitting, validation, PAPER_ROWS))
+            return
+        rows = 2000 if self.settings.quick else 100_000
         parts = fitting.at_most(rows), validation.at_most(rows // 4)
         sets = [(self._hidden(self.features(part)), self.targets(part)) for part in parts]
         self.weights.copy_(best_ridge(*sets[0], *sets[1], _PENALTIES))
 
-    def _hidden(self, features: Tensor) -> Tensor:
-        return torch.sigmoid(features @ self.projection + self.bias)
+    def _fit_through_kernel(self, fitting: Samples, validation: Samples) -> None:
+        """The same ridge regression, solved for the rows and not the units, of which it holds few at a time."""
+        features, held_features = self.features(fitting), self.features(validation)
+        kernel, held_kernel = (
+            torch.zeros(len(part), len(fitting), dtype=torch.float64) for part in (fitting, validation)
+        )
+        groups = [slice(start, start + _UNITS_AT_ONCE) for start in range(0, len(self.bias), _UNITS_AT_ONCE)]
+        for units in groups:
+            hidden = self._hidden(features, units).double()
+            kernel.addmm_(hidden, hidden.T)
+            held_kernel.addmm_(self._hidden(held_features, units).double(), hidden.T)
+        by_row = best_kernel_ridge(kernel, self.targets(fitting), held_kernel, self.targets(validation), _PENALTIES)
+        for units in groups:
+            self.weights[units] = self._hidden(features, units).double().T @ by_row
+
+    def _hidden(self, features: Tensor, units: slice = slice(None)) -> Tensor:
+        return torch.sigmoid(features @ self.projection[:, units] + self.bias[units])

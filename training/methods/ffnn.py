@@ -12,6 +12,7 @@ from training.loop import Schedule, train
 from training.methods.base import Method
 from training.methods.last_hour import LastHourModel
 from training.methods.layers import dense_stack, zeroed_linear
+from training.methods.schedules import STEPS_OPTION, schedule_for
 from training.samples import Samples
 from training.settings import Settings
 
@@ -22,6 +23,7 @@ _PAPER = Schedule(steps=50_000, batch_size=1500, learning_rate=1e-3, weight_deca
 
 class Ffnn(LastHourModel):
     name = "ffnn"
+    defaults = STEPS_OPTION
 
     def __init__(self, settings: Settings, bases: Mapping[str, Method] | None = None) -> None:
         super().__init__(settings)
@@ -32,5 +34,5 @@ class Ffnn(LastHourModel):
         return self.output(self.hidden(features))
 
     def fit_change(self, fitting: Samples, validation: Samples, *, fine_tune: bool) -> None:
-        schedule = self.settings.by_size(compact=_COMPACT, paper=_PAPER).scaled(self.settings, fine_tune=fine_tune)
+        schedule = schedule_for(self, _COMPACT, _PAPER, fine_tune=fine_tune)
         train(self, self.loss, fitting, validation, schedule, label=self.name)

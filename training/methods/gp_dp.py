@@ -16,7 +16,7 @@ from training.samples import Samples
 from training.settings import Settings
 
 _INHOMOGENEITY = 0.01
-_NOISE_GRID = (0.01, 0.1, 1.0, 10.0)
+NOISE_GRID = (0.01, 0.1, 1.0, 10.0)
 
 
 class GpDp(LastHourModel):
@@ -33,7 +33,7 @@ class GpDp(LastHourModel):
     def fit_change(self, fitting: Samples, validation: Samples, *, fine_tune: bool) -> None:
         fitting = fitting.at_most(self.settings.by_size(compact=200_000, paper=2_000_000))
         sets = [(_with_constant(self.features(part)), self.targets(part)) for part in (fitting, validation)]
-        self.weights.copy_(best_ridge(*sets[0], *sets[1], _NOISE_GRID))
+        self.weights.copy_(best_ridge(*sets[0], *sets[1], NOISE_GRID))
 
 
 def _with_constant(features: Tensor) -> Tensor:

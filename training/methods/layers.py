@@ -8,8 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from training.samples import Samples
+
 # Every sensor has readings at these times ahead, so each gets a training signal from every person.
 KNOTS_MINUTES = tuple(range(15, 121, 15))
+CHANGE_SCALE_MG_DL = 20
 
 
 def dense_stack(widths: Sequence[int], activation: Callable[[], nn.Module]) -> nn.Sequential:
@@ -29,6 +32,21 @@ def interpolation(knots: Sequence[float], points: Sequence[float]) -> Tensor:
     """[knots, points]: multiplying by it interpolates linearly, from 0 at 0. No weight is negative."""
     rows = [np.interp(points, [0, *knots], unit) for unit in np.eye(len(knots) + 1)[1:]]
     return torch.tensor(np.array(rows), dtype=torch.float32)
+
+
+def step_filling(fitting: Samples, horizons_minutes: Sequence[int]) -> Tensor:
+    """[steps, steps]: interpolates the steps at which these data have hardly a truth, as on a 15-minute sensor."""
+    counts = (~fitting.truth(horizons_minutes).isnan()).sum(0)
+    is_taught = counts >= counts.max() / 20
+    filling = torch.zeros(len(counts), len(counts))
+    filling[is_taught] = interpolation(torch.tensor(horizons_minutes)[is_taught].tolist(), horizons_minutes)
+    return filling
+
+
+def stretched_glucose(mg_dl: Tensor) -> Tensor:
+    """Movement is stretched more than level, or a short training would barely see the trend."""
+    newest = mg_dl[:, -1:]
+    return (mg_dl - newest) / CHANGE_SCALE_MG_DL + (newest - 140) / 80
 
 
 def clock_angles(local_hour: Tensor) -> Tensor:
