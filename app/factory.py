@@ -15,6 +15,7 @@ from app.forecasts import routes as forecasts
 from app.forecasts.warm_up import warm_up
 from app.history import routes as history
 from app.imports import routes as imports
+from app.nightscout import routes as nightscout
 from app.patients import routes as patients
 from app.plumbing.middleware import Supervisor
 from app.plumbing.openapi import complete_document
@@ -28,6 +29,7 @@ from app.web import routes as web
 ROUTERS = (
     forecasts.lean_router,
     history.lean_router,
+    nightscout.router,
     history.router,
     forecasts.router,
     patients.router,
@@ -72,7 +74,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.router.routes[:0] = [route for router in routers for route in router.routes]
     answer_errors_with_problems(app)
     complete_document(app)
-    app.add_middleware(Supervisor, access_log=settings.access_log)
+    app.middleware_stack = Supervisor(app, settings.access_log)
     return app
 
 

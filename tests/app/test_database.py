@@ -27,7 +27,7 @@ def test_the_migrations_build_the_tables_that_the_code_describes(database_url):
 def test_every_table_of_a_patients_data_is_keyed_by_them_and_erased_with_them():
     for table in metadata.tables.values():
         if table.name not in ("patients", "audit"):
-            assert [key.ondelete for key in table.c.patient_key.foreign_keys] == ["CASCADE"], table.name
+            assert {key.ondelete for key in table.c.patient_key.foreign_keys} == {"CASCADE"}, table.name
             assert table.name == "bundles" or next(iter(table.primary_key)).name == "patient_key", table.name
 
 

@@ -9,6 +9,7 @@ from glucose.formats.errors import RecordError
 from glucose.formats.nightscout.entries import entry_reading, entry_time_s
 from glucose.formats.nightscout.profiles import BasalSchedule, Profiles, profile_schedule
 from glucose.formats.nightscout.treatments import (
+    shared_id,
     stable_id,
     treatment_carbs,
     treatment_fingerstick,
@@ -23,6 +24,7 @@ __all__ = [
     "entry_reading",
     "entry_time_s",
     "profile_schedule",
+    "shared_id",
     "stable_id",
     "treatment_carbs",
     "treatment_fingerstick",

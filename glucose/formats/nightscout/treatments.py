@@ -1,6 +1,7 @@
 """Treatments. Uploaders put doses and meals under many event types, so the fields decide."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from hashlib import sha256
 from zoneinfo import ZoneInfo
 
@@ -30,6 +31,12 @@ def stable_id(treatment: object) -> str | None:
     It is the `sender_id` of the treatment's carbs and of its first dose. Further doses add `#2`, `#3` and so on.
     """
     return _stable_id(Fields(treatment))
+
+
+def shared_id(treatment: object) -> str | None:
+    """The `id` of a treatment that may share it with others. Their `stable_id` adds the time."""
+    fields = Fields(treatment)
+    return _storable(fields.text("id")) if _may_share_id(fields) else None
 
 
 def treatment_time_s(treatment: object, zone: ZoneInfo | None = None, default_s: int | None = None) -> int:
@@ -86,6 +93,21 @@ def treatment_insulin(treatment: object, time_s: int, schedule: BasalSchedule | 
 
 def _stable_id(fields: Fields) -> str | None:
     key = fields.text(*_ID_KEYS)
+    if _may_share_id(fields):
+        with suppress(RecordError):
+            key += f"@{time_in(fields, _TIME_KEYS, ZoneInfo('UTC')) or ''}"
+    return _storable(key)
+
+
+def _may_share_id(fields: Fields) -> bool:
+    """Trio spreads a meal's fat and protein over later carb entries, which all have one `id` and neither of the two."""
+    key = fields.text("id")
+    if not key or key != fields.text(*_ID_KEYS) or not fields.get("carbs"):
+        return False
+    return key == fields.text("fpuID") or fields.get("fat") == fields.get("protein") == 0
+
+
+def _storable(key: str) -> str | None:
     if len(key) > MAX_SENDER_ID_LENGTH - _PART_SUFFIX_LENGTH or not key.isprintable():
         return sha256(key.encode(errors="replace")).hexdigest()
     return key or None

@@ -1,0 +1,52 @@
+"""The secret is a patient's token, raw or as its SHA-1, and so also says whose data a request is about."""
+
+import re
+from typing import NamedTuple
+
+from fastapi import Request
+
+from app.access.tokens import digest_of_sha1, digest_of_token
+from app.patients.patient import Patient
+from app.plumbing.problems import Problem, unknown_patient
+from app.services import services_of
+
+QUERY_PARAMETERS = ("token", "secret", "api_secret", "patient")
+_SHA1 = re.compile(r"[0-9a-fA-F]{40}")
+
+
+class Access(NamedTuple):
+    patient: Patient
+    may_write: bool
+
+
+def unauthorized(detail: str) -> Problem:
+    return Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
+
+
+def offered_digests(request: Request) -> list[str]:
+    query = request.query_params
+    secrets = [request.headers.get("api-secret"), query.get("token"), query.get("secret"), query.get("api_secret")]
+    texts = [secret.strip() for secret in secrets if secret]
+    digests = [digest_of_sha1(text) if _SHA1.fullmatch(text) else digest_of_token(text) for text in texts]
+    scheme, _, token = request.headers.get("authorization", "").partition(" ")
+    return list(dict.fromkeys([*digests, digest_of_token(token.strip())] if scheme.lower() == "bearer" else digests))
+
+
+async def authorize(request: Request, *, to_write: bool = False) -> Access:
+    """The admin token must name its patient with `?patient=`. Nightscout answers 401 where /v1 would answer 403."""
+    directory, named_id = services_of(request).directory, request.query_params.get("patient")
+    refusal = "the API secret must be a patient's token: it is missing, unknown or revoked"
+    # An app may hold an old secret beside a good token.
+    for digest in offered_digests(request):
+        if (caller := await directory.identify(digest)) is None:
+            continue
+        if caller.patient is None and named_id is None:
+            refusal = "the admin token does not say whose data this is: use a patient's token, or add ?patient=ID"
+        elif to_write and not caller.may_write:
+            refusal = "this token may only read"
+        else:
+            patient = caller.patient or await directory.find_patient(named_id or "")
+            if patient is None or named_id not in (None, patient.id):
+                raise unknown_patient()
+            return Access(patient, caller.may_write)
+    raise unauthorized(refusal)

@@ -1,0 +1,146 @@
+"""Entries are the patient's readings. An uploader's document only adds what a reading lacks, such as `device`."""
+
+import time
+from collections.abc import Iterable, Sequence
+from itertools import repeat
+from typing import Any
+
+import orjson
+from sqlalchemy import Row
+from sqlalchemy.ext.asyncio import AsyncConnection
+
+from app.database.statements import BatchStatement, chunks
+from app.database.tables import readings
+from app.history.editor import Editor
+from app.history.listing import to_reading
+from app.history.readings import reading_id
+from app.history.receipts import Collection
+from app.nightscout import documents as common
+from app.nightscout.documents import Document, Held
+from app.nightscout.search import nth_newest_s
+from app.patients.patient import Patient
+from app.plumbing.times import Period
+from glucose.formats.cells import SENSOR_LIMITS, number
+from glucose.formats.documents import Fields
+from glucose.formats.nightscout import RecordError, entry_reading, stable_id
+from glucose.history import SOURCE_CODES
+from glucose.records import OutOfRange, Reading, Source
+
+# Converting a chunk holds the event loop.
+_CHUNK_DOCUMENTS = 250
+# These would contradict a value that has been corrected.
+_DERIVED_FIELDS = ("glucose", "delta", "direction", "trend", "filtered", "unfiltered", "units")
+
+_COLUMNS = {"patient_key": "bigint", "time_s": "bigint", "source": "smallint"}
+_VALUES = {"sender_key": "text", "body": "text", "sent": "text"}
+_WRITE = BatchStatement(
+    f"""INSERT INTO nightscout_entries ({", ".join(_COLUMNS | _VALUES)}) SELECT * FROM {{batch}} WHERE true
+    ON CONFLICT ({", ".join(_COLUMNS)}) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in _VALUES)}""",
+    **_COLUMNS,
+    **_VALUES,
+)
+_IN_PERIOD = BatchStatement(
+    """SELECT readings.*, extra.body, extra.sent FROM {batch} LOOK UP readings ON (
+    readings.patient_key = batch.patient_key AND readings.time_s >= batch.start_s AND readings.time_s < batch.end_s)
+    LEFT JOIN nightscout_entries AS extra ON extra.patient_key = readings.patient_key
+    AND extra.time_s = readings.time_s AND extra.source = readings.source""",
+    patient_key="bigint",
+    start_s="bigint",
+    end_s="bigint",
+)
+_BY_KEY = BatchStatement(
+    """SELECT time_s FROM {batch} LOOK UP nightscout_entries
+    ON (nightscout_entries.patient_key = batch.patient_key AND sender_key = batch.wanted)""",
+    patient_key="bigint",
+    wanted="text",
+)
+
+
+class Entries:
+    default_count = 10
+    max_document_bytes = 2048
+
+    async def store(self, editor: Editor, documents: Sequence[Document]) -> list[Document]:
+        now_s, replies = time.time(), []
+        for chunk in chunks(documents, _CHUNK_DOCUMENTS):
+            accepted: dict[tuple[int, int], tuple[Reading, Document]] = {}
+            for document in chunk:
+                try:
+                    reading, body = _converted(document, editor.patient, now_s)
+                except RecordError as error:
+                    replies.append(common.set_aside(document, str(error)))
+                else:
+                    accepted[reading.time_s, SOURCE_CODES[reading.source].value] = reading, body
+                    replies.append(_with_defaults(body, reading))
+            await editor.store_readings([reading for reading, _ in accepted.values()], repeat(None))
+            rows = [
+                (editor.patient.key, *key, _sender_key(body), common.packed(body), common.fingerprint(reading))
+                for key, (reading, body) in accepted.items()
+            ]
+            await _WRITE.run(editor.connection, rows)
+        return replies
+
+    async def remove(self, editor: Editor, found: Sequence[Held]) -> None:
+        await editor.delete(Collection.READINGS, [record_id for held in found for _, record_id in held.records])
+
+    async def load(self, connection: AsyncConnection, patient: Patient, period: Period) -> list[Held]:
+        return [_held(row) for row in await _IN_PERIOD.run(connection, [(patient.key, *period)])]
+
+    async def page_start_s(self, connection: AsyncConnection, patient: Patient, period: Period, size: int) -> int:
+        return await nth_newest_s(connection, patient, readings.c.time_s, period, size)
+
+    async def locate(self, connection: AsyncConnection, patient: Patient, ids: Sequence[str]) -> Iterable[int]:
+        return [row.time_s for row in await _BY_KEY.run(connection, [(patient.key, one) for one in ids])]
+
+
+def as_text(entries: Iterable[Document]) -> str:
+    """Nightscout's tab-separated form."""
+    columns = ("dateString", "date", "sgv", "direction", "device")
+    cells = ((orjson.dumps(entry[name]).decode() if name in entry else "" for name in columns) for entry in entries)
+    return "\r\n".join(map("\t".join, cells))
+
+
+def _converted(document: Document, patient: Patient, now_s: float) -> tuple[Reading, Document]:
+    reading = entry_reading(document, patient.zone)
+    if reading is None:
+        raise RecordError("only sgv and mbg entries are kept")
+    common.check_plausible(reading, now_s)
+    fields, kind = Fields(document), _type_of(reading)
+    date = common.with_milliseconds(reading.time_s, fields.text("date", "mills", "dateString", "sysTime"))
+    # Unlike `sgv`, a meter value may name a unit of its own.
+    value = (number(fields.get("sgv"), "sgv") if kind == "sgv" else None) or reading.mg_dl
+    body = document | common.utc_offset(document, fields.text("dateString"))
+    body |= {"type": kind, kind: common.plain_number(value), "date": date}
+    return reading, {name: field for name, field in body.items() if name not in ("dateString", "sysTime", "units")}
+
+
+def _sender_key(body: Document) -> str | None:
+    return body.get("_id") or stable_id(body)
+
+
+def _type_of(reading: Reading) -> str:
+    return "mbg" if reading.source is Source.FINGERSTICK else "sgv"
+
+
+def _held(row: Row[Any]) -> Held:
+    reading = to_reading(row)
+    body = orjson.loads(row.body) if row.body else {"date": reading.time_s * 1000, "device": common.OWN_NAME}
+    if row.sent != common.fingerprint(reading):
+        body = {name: value for name, value in body.items() if name not in _DERIVED_FIELDS}
+        body |= {"type": _type_of(reading), _type_of(reading): _shown_mg_dl(reading)}
+    key = (Collection.READINGS, reading_id(reading.time_s, reading.source))
+    return Held(body["date"], _with_defaults(body, reading), [key])
+
+
+def _with_defaults(body: Document, reading: Reading) -> Document:
+    stamp = common.iso_ms(body["date"])
+    return {"_id": common.made_id(reading.time_s, reading.source), **body, "dateString": stamp, "sysTime": stamp}
+
+
+def _shown_mg_dl(reading: Reading) -> int:
+    """Clients know LOW and HIGH only as values just beyond the sensor's limits."""
+    mg_dl, mark = round(reading.mg_dl), reading.out_of_range
+    if mark is None or reading.source is Source.FINGERSTICK:
+        return mg_dl
+    limit = round(SENSOR_LIMITS[mark])
+    return limit - 1 if mark is OutOfRange.LOW else max(mg_dl, limit + 1)

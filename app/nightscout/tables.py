@@ -1,0 +1,64 @@
+"""What uploaders send beyond readings and events. The history holds the values; these tables hold the rest.
+
+A row that describes a record goes with that record, by whichever route it is deleted.
+"""
+
+from sqlalchemy import BigInteger, Column, ForeignKeyConstraint, Index, SmallInteger, Table, Text
+
+from app.database.tables import metadata, patient_key_column
+
+_READING = ("readings.patient_key", "readings.time_s", "readings.source")
+_EVENT = ("events.patient_key", "events.collection", "events.id")
+
+entries = Table(
+    "nightscout_entries",
+    metadata,
+    patient_key_column(),
+    Column("time_s", BigInteger, primary_key=True),
+    Column("source", SmallInteger, primary_key=True),
+    Column("sender_key", Text),
+    Column("body", Text, nullable=False),
+    # The record's fingerprint when the document came. Another one shows that it has been corrected since.
+    Column("sent", Text, nullable=False),
+    ForeignKeyConstraint(("patient_key", "time_s", "source"), _READING, ondelete="CASCADE"),
+    Index("ix_nightscout_entries_key", "patient_key", "sender_key"),
+)
+
+# A row for each record that a treatment gave, so that it lasts as long as any of them. One that gave none has one row.
+treatments = Table(
+    "nightscout_treatments",
+    metadata,
+    patient_key_column(),
+    Column("id", Text, primary_key=True),
+    Column("part", SmallInteger, primary_key=True),
+    Column("part_count", SmallInteger, nullable=False),
+    Column("sender_key", Text),
+    # An id that several treatments have, and by which their uploader deletes them all.
+    Column("shared_key", Text),
+    Column("time_ms", BigInteger, nullable=False),
+    Column("event_type", Text, nullable=False),
+    Column("body", Text, nullable=False),
+    Column("sent", Text),
+    Column("event_collection", Text),
+    Column("event_id", Text),
+    Column("reading_s", BigInteger),
+    Column("reading_source", SmallInteger),
+    ForeignKeyConstraint(("patient_key", "event_collection", "event_id"), _EVENT, ondelete="CASCADE"),
+    ForeignKeyConstraint(("patient_key", "reading_s", "reading_source"), _READING, ondelete="CASCADE"),
+    Index("ix_nightscout_treatments_time", "patient_key", "time_ms"),
+    Index("ix_nightscout_treatments_key", "patient_key", "sender_key"),
+    Index("ix_nightscout_treatments_shared", "patient_key", "shared_key"),
+    Index("ix_nightscout_treatments_event", "patient_key", "event_collection", "event_id"),
+    Index("ix_nightscout_treatments_reading", "patient_key", "reading_s", "reading_source"),
+)
+
+# Profiles, device statuses and activity. Only the newest of each kind are kept.
+reports = Table(
+    "nightscout_reports",
+    metadata,
+    patient_key_column(),
+    Column("kind", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("time_ms", BigInteger, nullable=False),
+    Column("body", Text, nullable=False),
+)
