@@ -12,13 +12,15 @@ from glucose.units import Unit
 SENSOR_LIMITS = {OutOfRange.LOW: 40.0, OutOfRange.HIGH: 400.0}
 
 _MISSING = {"", "-", "--", "---", "\u2013", "\u2014", ".", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "\\n"}
-_LOW_WORDS = "low|lo|niedrig|bas|basse|bajo|baja|basso|bassa|baixo|laag|lag|lagt|lav|lavt|matala|niski|nizka"
-_HIGH_WORDS = "high|hi|hoch|haut|haute|eleve|elevee|alto|alta|hoog|hog|hogt|høy|høj|korkea|wysoki|vysoka"
-_RANGE_WORDS = {
-    **dict.fromkeys(_LOW_WORDS.split("|"), OutOfRange.LOW),
-    **dict.fromkeys(_HIGH_WORDS.split("|"), OutOfRange.HIGH),
+_RANGE_WORDS = re.compile(
+    r"(?:nivel |niveau |livello )?"
+    r"(?:(?P<low>low?|niedrig|bas|basse|ba(?:j|ss|ix)[oa]|laag|la[gv]t?|matala|ni[sz]k[aiy]|alacsony|低)"
+    r"|hi|high|hoch|haute?|elevee?|alt[oa]|hoog|hogt?|hø[yj]t?|korkea|[vw]ysok[aiy]|magas|高)"
+)
+_UNIT_NAMES = {
+    Unit.MG_DL: re.compile(r"mg ?(per )?(d ?l|100 ?ml|percent)|мг дл"),
+    Unit.MMOL_L: re.compile(r"mmol|ммоль"),
 }
-_UNIT_NAMES = {Unit.MG_DL: re.compile(r"mg ?(per )?d ?l|мг дл"), Unit.MMOL_L: re.compile(r"mmol|ммоль")}
 _MAX_NUMBER_CHARS = 80
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?([^\d]*)", re.ASCII)
 UNITS_OF_INSULIN = re.compile(r"(u|iu|e|ie|ui|units?)( (per )?(h|hr|hour))?")
@@ -49,7 +51,9 @@ def unit_named_in(text: str) -> Unit | None:
 
 
 def range_word(text: str) -> OutOfRange | None:
-    return _RANGE_WORDS.get(words(text)) if text else None
+    if not (text and (found := _RANGE_WORDS.fullmatch(words(text)))):
+        return None
+    return OutOfRange.LOW if found["low"] else OutOfRange.HIGH
 
 
 def is_missing(value: object) -> bool:

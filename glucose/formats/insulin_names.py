@@ -7,12 +7,12 @@ from glucose.records import InsulinKind
 
 _LONG_ACTING = re.compile(
     r"\b(long( ?acting|$)|lang( ?(wirk|werk|verk|sam)|zeit|$)|longue|larga|lunga|lent[aeo]\b|slow( acting|$)|"
-    r"depot|basal|intermediate|nph\b|isophan|"
+    r"prolong|prolung|dlouh|długo|pitkavaik|depot|basal|intermediate|nph\b|isophan|"
     r"lantus|levemir|tresiba|toujeo|basaglar|abasaglar|semglee|rezvoglar|glargin|detemir|degludec|"
     r"insulatard|protaphan|humulin [ni]\b|novolin n\b|awiqli|icodec)"
 )
 _RAPID = re.compile(
-    r"\b(fast|rapid|short|schnell|kurz|snel|kort|snabb|hurtig|bolus|"
+    r"\b(fast|rapid|short|schnell|kurz|snel|kort|snabb|hurtig|rychl|szybk|pikavaik|bolus|"
     r"humalog|novolog|novorapid|fiasp|apidra|lyumjev|admelog|liprolog|trurapi|lispro|aspart|glulisin|actrapid|afrezza)"
 )
 _PREMIXED = re.compile(r"mix|misch|ryzodeg|\b\d\d \d\d\b")

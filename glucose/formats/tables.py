@@ -29,7 +29,8 @@ class Header:
 
     def __init__(self, row: Row) -> None:
         self.line, cells = row
-        self.labels = [words(cell[:_MAX_LABEL_CHARS]) for cell in cells[:MAX_COLUMNS]]
+        self.cells = [cell[:_MAX_LABEL_CHARS] for cell in cells[:MAX_COLUMNS]]
+        self.labels = list(map(words, self.cells))
         self._joined = [label.replace(" ", "") for label in self.labels]
 
     def all(self, pattern: str) -> list[int]:
@@ -101,10 +102,16 @@ def _split_rows(utf8: bytes, delimiter: str) -> Iterator[Row]:
     for number, line in _whole_lines(utf8, delimiter):
         if not line.strip(blank):
             continue
-        if '"' in line:
-            yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        else:
+        if '"' not in line:
             yield number, line.split(delimiter)
+            continue
+        cells = _split_quoted(line, delimiter)
+        # A spreadsheet that expected another separator saves each row as one quoted cell.
+        yield number, _split_quoted(cells[0], delimiter) if len(cells) == 1 and delimiter in cells[0] else cells
+
+
+def _split_quoted(line: str, delimiter: str) -> list[str]:
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
 
 
 def _whole_lines(utf8: bytes, delimiter: str) -> Iterator[tuple[int, str]]:

@@ -20,6 +20,7 @@ from glucose.formats.wall_clock import ClockDoubt, is_newest_first, place
 Columns = Sequence[int | None]
 _ORDER_OPTION = "give the date_order option (--date-order): dmy or mdy"
 _BATCH_ROWS = 256
+_NEAR_MIDNIGHT = re.compile(r"[ T](23:[45]\d|0?0:[01]\d)")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00(\.0+)?)?Z?$")
 
 
@@ -37,12 +38,12 @@ def timed_rows(
 ) -> Iterator[tuple[Moment, tuple[str, ...]]]:
     """Each row's moment and its cells in `keep`, from the file's oldest end. A column of None gives empty cells.
 
-    `time` is one column, or a date and a time of day. Rows that differ in `series` keep their own order.
-    The column `zone` may give each row's offset or zone.
+    `time` is one column, or a date, a time of day and perhaps AM or PM. The column `zone` may give each row's offset
+    or zone. Rows that differ in `series` keep their own order.
     Dates in `title` may show the date order where the column does not. A row that gives no outcome counts as skipped.
     """
     lines, columns = _read_columns(rows, {*time, *keep, *series, zone}, times=time)
-    texts = columns[time[0]] if len(time) == 1 else list(map(_date_and_time, columns[time[0]], columns[time[1]]))
+    texts = _with_midnights(columns[time[0]]) if len(time) == 1 else list(map(_joined, *(columns[at] for at in time)))
     order = _date_order(into, texts, title, stated_order)
     named = [columns[column] for column in series if column is not None]
     keys = list(map(intern, map(" ".join, zip(*named, strict=True)))) or columns[None]
@@ -93,12 +94,21 @@ def _read_columns(
     return lines, columns
 
 
-def _date_and_time(date: str, time_of_day: str) -> str:
+def _with_midnights(texts: list[str]) -> list[str]:
+    """R and spreadsheets write midnight as a bare date. The rows beside it tell that from a day's summary."""
+    for at, text in enumerate(texts):
+        is_date = ":" not in text and 6 <= len(text) <= 10 and not text.isdigit()
+        if is_date and any(map(_NEAR_MIDNIGHT.search, texts[max(at - 1, 0) : at + 2])):
+            texts[at] = f"{text} 00:00"
+    return texts
+
+
+def _joined(date: str, time_of_day: str, half: str = "") -> str:
     if time_of_day[:2] in ("0.", "0,", "0") and date.isdigit():
         # A spreadsheet's day, and a fraction of a day.
         return date + time_of_day[1:]
     # A workbook gives a date as its midnight.
-    return f"{_MIDNIGHT.sub('', date) if ':' in date else date} {time_of_day}".strip()
+    return f"{_MIDNIGHT.sub('', date) if ':' in date else date} {time_of_day} {half}".strip()
 
 
 def _check_not_half_converted(texts: Sequence[str], dates: DateEvidence) -> None:
@@ -172,8 +182,10 @@ class _Moments:
                 if keeps_offsets:
                     into.offsets_s.append((wall_s - offset_s, offset_s))
         for (_, zone_name), positions in zoneless.items():
-            row_zone = None if stated_zone else zone_named(zone_name)
-            self._place(positions, stated_zone or row_zone or into.options.timezone)
+            row_zone = stated_zone or zone_named(zone_name)
+            self._place(positions, row_zone or into.options.timezone)
+            if zone_name and not row_zone:
+                into.warn("unread_zone", f"Rows whose zone we cannot read were taken to be in {into.options.timezone}.")
             if row_zone and keeps_offsets:
                 times_s = [self.times_s[position] for position in positions]
                 into.offsets_s += zip(times_s, map(ZoneClock(row_zone).offset_s, times_s), strict=True)

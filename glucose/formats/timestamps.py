@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache, partial
 from typing import get_args
 
@@ -30,13 +30,17 @@ _CLOCK = re.compile(
     r"(?: ?(?P<utc>z|utc|gmt)(?![a-z]))?(?: ?(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?![-/.\d]))?",
     re.ASCII,
 )
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)?|(?<= )\d\d?\.\d\d(?:\.\d\d)?$")
-_DOTTED_CLOCK = re.compile(r"(?<=[ t])(\d{1,2})\.(\d\d)(?:\.(\d\d))?$")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)?|(?<= )\d\d?[.h]\d\d(?:\.\d\d)?$")
+_DOTTED_CLOCK = re.compile(r"(?<=[ t])(\d{1,2})[.h](\d\d)(?:\.(\d\d))?$")
+# Chinese, Japanese and Korean put the half of the day before the clock.
+_HALF_FIRST = re.compile(r"(?:(?P<am>上午|午前|오전)|下午|午後|오후) ?(?P<clock>[\d:]+)")
+_OFFSET = re.compile(r"(?:utc|gmt)? ?(?P<sign>[-+])(?P<hours>\d\d|\d(?!\d)):?(?P<minutes>\d\d)?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年 ] ?(\d\d?) ?[-/.月 ] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)")
 _YEAR_LAST = re.compile(r"(?<![\d./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
-_COMPACT = re.compile(r"((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(\d\d)(z|[-+]\d{4})?")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?")
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e\+?\d\d?)?", re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_FOREIGN_WEEKDAY = re.compile(r"^[^\W\d]+\.?,? (?=\d+[-/.]\d+[-/.]\d)")
 # English, German, French, Spanish, Italian, Dutch and Portuguese.
 _MONTHS = tuple(
     re.compile(starts)
@@ -87,18 +91,21 @@ class StampReader:
             and (found := _CLOCK.fullmatch(clock.lower().strip()))
         ):
             known = self._clocks[clock] = _time_of_day_s(found), offset_s
-        if known:
+        # Text before the clock may say which half of the day it is.
+        if known and day.isascii():
             self._days_s[day] = wall_s - known[0]
         return wall_s, offset_s
 
 
 def zone_named(text: str) -> tzinfo | None:
-    """A cell such as `+01:00`, `GMT-05:00` or `Europe/London`."""
+    """`+01:00`, `GMT-5` or `Europe/London`. Not `-300`, which may be minutes, nor `EST`, which may mean EDT too."""
+    name = tidy(text).lower()
     with suppress(ValueError):
-        if (clock := _CLOCK.fullmatch(f"00:00 {text.lower()}")) and clock["minutes"]:
-            return timezone(timedelta(seconds=_offset_s(clock) or 0))
-        return parse_zone(text) if text else None
-    return None
+        if offset := _OFFSET.fullmatch(name):
+            return timezone(timedelta(seconds=_offset_s(offset) or 0))
+        if "/" in name:
+            return parse_zone(name)
+    return UTC if name in ("utc", "gmt", "z") else None
 
 
 def minutes_between(start: str, end: str) -> float | None:
@@ -123,7 +130,7 @@ def _parse_spelled(text: str, order: DateOrder | None) -> Stamp:
         raise RecordError("the time is missing")
     if ":" not in text:
         if compact := _COMPACT.fullmatch(text):
-            text = "{} {}:{}:{}{}".format(*compact.groups(""))
+            text = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5] or ''}"
         elif _NUMBER.fullmatch(text):
             return _from_number(text)
         else:
@@ -131,10 +138,12 @@ def _parse_spelled(text: str, order: DateOrder | None) -> Stamp:
     elif text.endswith((")", "]")):
         # JavaScript and Java add the zone's name after the offset.
         text = re.sub(r"(?<=[-+]\d\d)(:?\d\d) ?[(\[].*", r"\1", text)
+    if not text.isascii():
+        text = _HALF_FIRST.sub(lambda found: f"{found['clock']} {'am' if found['am'] else 'pm'}", text)
     clock = _CLOCK.search(text)
     if clock is None:
         raise RecordError(_UNREADABLE)
-    day = _day(text[: clock.start()] + " " + text[clock.end() :], order)
+    day = _day(_FOREIGN_WEEKDAY.sub("", text[: clock.start()]) + " " + text[clock.end() :], order)
     return day * DAY_S + _time_of_day_s(clock), _offset_s(clock)
 
 

@@ -22,7 +22,10 @@ _COLUMNS = (
     ("^transmitterid", 12),
     ("^(sourcedevice|quellenger)", 5),
 )
-_TIMESTAMP = "t(hh|uu|tt)mmss$"
+_DATE_PATTERN = "t(hh|uu|tt|gg)mmss$"
+_TIMESTAMP = f"{_DATE_PATTERN}|^timestamp$"
+# "Estimated glucose value", as Clarity translates or shortens it.
+_EGV = re.compile("^(egv|vge)$|stima[dt]|estimee|geschat|odhad|szacow")
 _HOUR_S = 3600
 _JITTER_S = 120
 
@@ -59,8 +62,9 @@ def read(table: Table, into: Collector) -> str | None:
 
 
 def _is_header(header: Header) -> bool:
-    if header.find(_TIMESTAMP) is None:
-        return False
+    if header.find(_DATE_PATTERN) is None:
+        # Tools that tidy labels drop the pattern.
+        return None not in map(header.find, (_TIMESTAMP, _TYPE, "^eventsubtype$", "^glucosevalue"))
     return header.find(_TYPE) is not None or (len(header.all(".")) > 9 and header.unit(_columns(header)[2]) is not None)
 
 
@@ -74,10 +78,10 @@ def _columns(header: Header) -> list[int | None]:
 @lru_cache(maxsize=64)
 def _source(event: str, has_counter: bool) -> Source | None:
     label = words(event)
-    if re.search("[ck]alib|etalon|ijk", label):
+    if re.search("[ck]alib|etalon|ijk|^blood|^bg\\b", label):
         return Source.FINGERSTICK
-    # Where `EGV` is translated, the transmitter's counter still marks a reading.
-    return Source.CGM if label == "egv" or (has_counter and not re.match("al[ae]r|warn", label)) else None
+    # In any other language, the transmitter's counter still marks a reading.
+    return Source.CGM if _EGV.search(label) or (has_counter and not re.match("al[ae]r|warn", label)) else None
 
 
 def _by_counter(at: Moment, counted_s: int) -> Moment:

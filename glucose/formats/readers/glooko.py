@@ -20,10 +20,10 @@ _CARBS = "^(carbs|kh|kohlenhydrat[a-z]*)(input)?g$"
 _DELIVERED = "^(insulindelivered|abgegebenesinsulin)"
 _INSULIN_TYPE = "^insulintyp"
 _DATE_RANGE = re.compile(r":\s*\d[\d./-]{5,9} ?- ?\d[\d./-]{5,9}")
-# The numbers that stand for Low and High. Those in mg/dL are the ones in mmol/L, converted.
+# The numbers that stand for Low and High. Those in mg/dL are the ones in mmol/L, converted and rounded.
 _MARKS: dict[Unit, dict[float | None, OutOfRange]] = {
     Unit.MMOL_L: {0.1: OutOfRange.LOW, 111.1: OutOfRange.HIGH},
-    Unit.MG_DL: {1: OutOfRange.LOW, 2001: OutOfRange.HIGH},
+    Unit.MG_DL: dict.fromkeys((1, 1.8, 2), OutOfRange.LOW) | dict.fromkeys((2000, 2001, 2002), OutOfRange.HIGH),
 }
 
 
@@ -51,7 +51,7 @@ def _bolus(into: Collector, at: Moment, units: str, grams: str, insulin_type: st
 
 
 def _basal(into: Collector, at: Moment, rate: str, duration: str, basal_type: str) -> None:
-    if re.search("suspend|unterbr|paus|stop|angehalten", words(basal_type)):
+    if re.search("suspen|sospe|unterbr|onderbr|interr|a[vf]br|paus|stop|arret|angehalten", words(basal_type)):
         rate = "0"
     if is_missing(rate):
         into.reject("insulin", at.position, "the basal row has no rate")
@@ -136,6 +136,7 @@ def _recognise(header: Header, file_name: str) -> tuple[_Member | None, list[int
             return member, [header.find(label) for label in member.labels]
     for member in _MEMBERS:
         has_unit = member.name in _UNIT_PLACES and header.unit(header.nth(_UNIT_PLACES[member.name]))
-        if file_name == member.name or (not file_name and has_unit and len(header.all(".")) == member.width):
+        has_shape = has_unit or (member.name == "basal" and "percent" in header.label(header.nth(3)))
+        if file_name == member.name or (not file_name and has_shape and len(header.all(".")) == member.width):
             return member, [header.nth(place) for place in member.places]
     return None, []

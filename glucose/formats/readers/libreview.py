@@ -10,7 +10,15 @@ from glucose.formats.timeline import timed_rows
 from glucose.records import InsulinKind, OutOfRange, Source
 
 _LIMITS = {OutOfRange.LOW: 40.0, OutOfRange.HIGH: 500.0}
-_HISTORIC = "^historicglucose"
+_HISTORIC = "^(historicglucose|glukosewertverlauf)"
+_RECORD_TYPE = "aufzeichnungstyp|gegevenstype|tipoderegistro|typedenregistrement|tipodiregistrazione"
+# The fields of `_Layout`, in English and German.
+_LABELS = (
+    *("(timestamp|zeitstempel)$|^time$", "^seri[ae]", "^(recordtype|aufzeichnungstyp)", _HISTORIC),
+    *("^(scanglucose|glukosescan)", "^stripglucose|teststreifen", "^(rapidacting|schnellwirkendesinsulin)"),
+    *("^(longacting|depotinsulin)", "^(carbohydrates|kohlenhydrate)g", "^(carbohydratesserv|kohlenhydrateport)"),
+    *("^gramsofcarbsper", "^(meal|mahlzeiten)insulin", "^(correction|korrektur)insulin"),
+)
 
 
 class _Layout(NamedTuple):
@@ -25,6 +33,8 @@ class _Layout(NamedTuple):
     grams: int | None = None
     servings: int | None = None
     grams_per_serving: int | None = None
+    meal_part: int | None = None
+    correction_part: int | None = None
 
 
 def read(table: Table, into: Collector) -> str | None:
@@ -42,7 +52,7 @@ def read(table: Table, into: Collector) -> str | None:
         title=[cell for cell in table.above(header) if "utc" in cell.lower()],
     )
     # The column says what a value is. Record types have been numbered in more than one way.
-    for at, (historic, scan, strip, rapid, long, grams, servings, grams_per_serving) in rows:
+    for at, (historic, scan, strip, rapid, long, grams, servings, grams_per_serving, meal, correction) in rows:
         into.reading(at, historic, unit, Source.CGM, limits=_LIMITS)
         if scan or strip or rapid or long or grams or servings:
             into.reading(at, scan, unit, Source.SCAN, limits=_LIMITS)
@@ -50,6 +60,8 @@ def read(table: Table, into: Collector) -> str | None:
             into.insulin(at, InsulinKind.BOLUS, rapid)
             into.insulin(at, InsulinKind.LONG_ACTING, long)
             into.carbs(at, grams or _grams_in(into, at, servings, grams_per_serving))
+        if (meal or correction) and not rapid:
+            into.unusable("insulin", at, meal or correction, "the row has the calculator's parts, but not the dose")
     return "libreview"
 
 
@@ -65,12 +77,11 @@ def _grams_in(into: Collector, at: Moment, servings: str, grams_per_serving: str
 
 
 def _layout(header: Header) -> _Layout | None:
-    if header.find(_HISTORIC) is None:
-        return _translated_layout(header)
-    labels = ("timestamp$|^time$", "^serial", "^recordtype", _HISTORIC, "^scanglucose", "^stripglucose")
-    labels_of_events = ("^rapidacting", "^longacting", "^carbohydratesg", "^carbohydratesserv", "^gramsofcarbsper")
-    layout = _Layout(*map(header.find, (*labels, *labels_of_events)))
-    return layout if layout.time is not None else None
+    by_place = None if header.find("^historicglucose") is not None else _translated_layout(header)
+    if header.find(_HISTORIC) is None or (by_place and by_place.strip):
+        return by_place
+    named = _Layout(*map(header.find, _LABELS))
+    return named if named.time is not None else by_place
 
 
 def _translated_layout(header: Header) -> _Layout | None:
@@ -81,10 +92,12 @@ def _translated_layout(header: Header) -> _Layout | None:
     historic = with_unit[0]
     start = _Layout(historic - 2, historic - 3 if historic > 3 else None, historic - 1, historic, historic + 1)
     if len(with_unit) < 3 or with_unit[2] - historic not in (9, 10, 11):
-        return start if header.find("aufzeichnungstyp|gegevenstype|tipoderegistro") == start.record_type else None
+        return start if header.find(_RECORD_TYPE) == start.record_type else None
     strip = with_unit[2]
     return start._replace(
         strip=strip,
+        meal_part=strip + 2,
+        correction_part=strip + 3,
         rapid=historic + 3,
         long=strip - 2,
         grams=historic + 5,

@@ -17,24 +17,27 @@ _TIME = (
     r"|heure|czas|время|дата|日時|时间|時刻"
 )
 _OTHER_TIMES = r"birth|geburt|\bdob\b|upload|export|updated|modified|insert|sync|\bend\b|inrange|duration"
-_GLUCOSE = r"glu[ck]|gl[yi][ck][ae]|glic|sugar|zucker|suiker|глюк|血糖|\b(sgv|cgm|cbg|egv|bg|bgl|bz|sg|gl|smbg|mbg)\b"
+# When a record was filed, which may be long after it was measured.
+_FILING_TIMES = r"creat|receiv|system|internal|server"
+_GLUCOSE = r"glu[ck]|gl[yi][ck][ae]|glic|sugar|zucker|suiker|глюк|血糖|\b(sgv|cgms?|cbg|egv|bg|bgl|bz|sg|gl|smbg|mbg)\b"
 _ANY_VALUE = r"^(value|reading|result|wert|valeur|valor)s?$"
 _NOT_GLUCOSE = (
     r"\b(min|max|sd|cv|std|isf|raw|low|high)\b|\brate|trend|delta|change|target|ziel|threshold|limit|alert|alarm"
-    r"|keton|lactat|cholest|predict|forecast|mean|average|median|sensitiv|factor|input|a1c|direction|percent"
+    r"|predict|forecast|mean|average|median|sensitiv|factor|input|a1c|direction|(?<!mg )(?<!mg)percent"
+    r"|keton|lactat|cholest|creatinin|triglyc|\b(urea|[hl]dl)\b"
 )
 _ABOUT_GLUCOSE = r"(\b|glucose)(id|type|units?|source|status|device|serial|time|timestamp|date|notes?)\b"
 METER = r"finger|\bmeter|glucometer|strip|smbg|\bmbg|\bbgm\b|[ck]alib(?!rated)|[ck]apill|manual"
 _SENSOR = r"cgm|sensor|sgv|egv|\bsg\b|histor|interstit"
 _INSULIN = r"insulin|bolus|basal|acting"
-_CARBS = r"(?<!bi)carb|kohlenhydrat|glucide|koolhydra|^(cho|kh)\b"
+_CARBS = r"(?<!bi)carb|kohlenhydrat|glucide|koolhydra|^(cho|kh|ch gr)\b"
 _NOT_AN_AMOUNT = (
     r"total|daily|gesamt|\b(tdd|iob|cob|id|sum|time|type|kind|name|min|mins|pct|be|ke|ml|pmol)\b|onboard|active|ratio"
     r"|sensitiv|prim(e|ing)|program|request|select|recommend|suggest|planned|expected|estimate|minutes|percent"
     r"|exchange|serving|portion|reservoir|remaining|factor|cumul|duration|kcal"
 )
 _CLOCK_ONLY = re.compile(
-    r"0([.,]\d+)?|\d{1,2}[:.]\d\d([:.]\d\d(\.\d+)?)? ?([ap]\.?m\.?|uhr)? ?(z|utc|[-+][\d:]+)?", re.IGNORECASE
+    r"0([.,]\d+)?|\d{1,2}[:.h]\d\d([:.]\d\d(\.\d+)?)? ?([ap]\.?m\.?|uhr)? ?(z|utc|[-+][\d:]+)?", re.IGNORECASE
 )
 _HISTORY_LABELS = {
     name.replace("_", "")
@@ -75,13 +78,17 @@ def _time_columns(header: Header, sample: list[list[str]]) -> list[int]:
     values = {column: [tidy(cell(row, column)) for row in sample if cell(row, column)] for column in labelled}
     clocks = [column for column in labelled if _mostly([bool(_CLOCK_ONLY.fullmatch(v)) for v in values[column]])]
     forms = {column: [_time_form(value) for value in values[column]] for column in labelled if column not in clocks}
+    measured = {column: found for column, found in forms.items() if column not in header.all(_FILING_TIMES)}
+    unusable = (None,) if clocks else (None, "day")
+    if any(_mostly([form not in unusable for form in found]) for found in measured.values()):
+        forms = measured
     for wanted in ("offset", "wall clock"):
         whole = [column for column, found in forms.items() if _mostly([form == wanted for form in found])]
         if whole:
             return [min(whole, key=lambda column: ("utc" not in header.label(column), header.label(column) != "time"))]
     days = [column for column, found in forms.items() if _mostly([form is not None for form in found])]
     if days and clocks:
-        return [days[0], clocks[0]]
+        return [days[0], clocks[0], *header.all("^(ampm|meridiem)$")[:1]]
     return (
         days[:1] or [column for column in labelled if re.fullmatch("(date ?)?time( ?stamp)?", header.label(column))][:1]
     )

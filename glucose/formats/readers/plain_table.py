@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from datetime import UTC
+from collections.abc import Iterator
+from datetime import tzinfo
 from functools import lru_cache
 
 from glucose.formats.cells import is_missing, range_word, unit_named_in, words
@@ -15,12 +15,15 @@ from glucose.formats.options import DateOrder
 from glucose.formats.readers.plain_columns import METER, PlainColumns, plain_columns
 from glucose.formats.tables import Header, Row, Table, cell
 from glucose.formats.timeline import timed_rows
+from glucose.formats.timestamps import zone_named
 from glucose.records import InsulinKind, Source
 from glucose.units import Unit
 
 _READING_DETAILS = ("^outofrange$", "^(glucose)?(units?|einheit)$", "^(event|record|reading)?(type|source|kind)$")
 _EVENT_DETAILS = ("^eventid$", "^basalminutes$", "^doseminutes$", "^insulin(type|kind|name)$")
 _PERSON = "^(patient|subject|participant|person|user|pt)(id|number|no)?$"
+_ZONE_IN_LABEL = re.compile(r"(utc|gmt)( ?[-+\u2212][\d:]+)?|[a-z]+/[a-z_/]+(?=[)\]])", re.IGNORECASE)
+_DIGIT = re.compile(r"\d")
 _SAMPLE_ROWS = 20
 
 
@@ -45,7 +48,7 @@ def read(table: Table, into: Collector) -> str | None:
     keep += [columns.carbs, *(column for _, column in columns.insulin), *map(header.find, _EVENT_DETAILS)]
     # Other tables fill their empty cells with 0. In our own export, a 0 was sent as a record.
     is_export = header.find(_EVENT_DETAILS[0]) is not None
-    time_label = " ".join(map(header.label, columns.time))
+    time_label = " ".join(cell(header.cells, column) for column in columns.time)
     rows = timed_rows(
         into,
         _whole_rows(table, header, columns, into),
@@ -54,7 +57,7 @@ def read(table: Table, into: Collector) -> str | None:
         series=[header.find(_READING_DETAILS[2])],
         zone=header.find("^(timezone|zone|tz|utcoffset|offset|zeitzone)$"),
         stated_order=_stated_order(time_label),
-        stated_zone=UTC if re.search(r"\b(utc|gmt)\b(?! \d)", time_label) else None,
+        stated_zone=_stated_zone(time_label),
     )
     for at, cells in rows:
         if cells[0] or cells[1] or cells[2] or cells[3] or any(cells[5:first_event]):
@@ -99,18 +102,23 @@ def _unit(table: Table, header: Header, column: int, into: Collector) -> Unit | 
 
 
 def _person_column(table: Table, header: Header) -> int | None:
-    """A column called `id` names the person if it starts with one value again and again."""
+    """A column called `id` names the person if its values come again and again."""
     column = header.find("^id$")
-    ids = [cell(cells, column) for line, cells in table.head if line > header.line]
-    return header.find(_PERSON, *(["^id$"] if len(ids) > 2 and ids[0] and ids[0] == ids[1] == ids[2] else []))
+    ids = [cell(cells, column) for line, cells in table.head if line > header.line and cell(cells, column)]
+    return header.find(_PERSON, *(["^id$"] if len(ids) > 2 and 2 * len(set(ids)) <= len(ids) else []))
 
 
 def _stated_order(time_label: str) -> DateOrder | None:
-    return "dmy" if "dd mm yy" in time_label else "mdy" if re.search(r"(?<!yy )mm dd yy", time_label) else None
+    label = words(time_label)
+    return "dmy" if "dd mm yy" in label else "mdy" if re.search(r"(?<!yy )mm dd yy", label) else None
 
 
-def _whole_rows(table: Table, header: Header, columns: PlainColumns, into: Collector) -> Iterable[Row]:
-    """Leave out rows whose decimal comma was taken for a separator: `5,6` would read as 5, and 6 of something else."""
+def _stated_zone(time_label: str) -> tzinfo | None:
+    return next(filter(None, (zone_named(found[0]) for found in _ZONE_IN_LABEL.finditer(time_label))), None)
+
+
+def _whole_rows(table: Table, header: Header, columns: PlainColumns, into: Collector) -> Iterator[Row]:
+    """Leave out repeats of the header, and rows whose decimal comma split a cell: `5,6` would read as 5."""
     values = [column for _, column in (*columns.glucose, *columns.insulin)]
     values += [] if columns.carbs is None else [columns.carbs]
 
@@ -120,14 +128,26 @@ def _whole_rows(table: Table, header: Header, columns: PlainColumns, into: Colle
     widths = Counter(len(cells) for line, cells in table.head if line > header.line and not may_be_split(cells))
     width = max([len(header.labels), *(width for width, _ in widths.most_common(1))])
 
-    def rows() -> Iterator[Row]:
-        for row in table.below(header):
-            if len(row[1]) > width and may_be_split(row[1]):
-                into.reject("readings", row[0], "the row has more cells than the header: quote its decimal commas")
-            else:
-                yield row
+    for row in table.below(header):
+        line, cells = row
+        if not _DIGIT.search(cell(cells, columns.time[0])) and _repeats_header(row, header):
+            into.skip("a repeat of the header")
+        elif len(cells) > width and table.delimiter == "," and may_be_split(cells):
+            into.reject("readings", line, "the row has more cells than the header: quote its decimal commas")
+        else:
+            yield row
 
-    return rows() if table.delimiter == "," else table.below(header)
+
+def _repeats_header(row: Row, header: Header) -> bool:
+    """Where files were joined. Under another header, the columns would be read for what they are not."""
+    if any(map(_starts_with_digit, row[1])):
+        return False
+    other = Header(row)
+    if " ".join(other.labels).strip() == " ".join(header.labels).strip():
+        return True
+    if other.glucose_columns() and plain_columns(other, []):
+        raise FormatError("several_tables", f"another header starts at line {other.line}: import each table by itself")
+    return False
 
 
 def _read_glucose(

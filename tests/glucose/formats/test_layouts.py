@@ -32,13 +32,28 @@ def test_a_header_in_an_unknown_language_is_read_by_position(name, header_start)
     assert read(relabelled(FILES[name], header_start)).records == read(FILES[name]).records
 
 
-def test_dexcom_translated_event_types_and_range_words():
-    text = relabelled(FILES["dexcom_clarity.csv"], "Index")
-    german = {"Low": "Niedrig", "High": "Hoch", "Calibration": "Kalibrierung", "Alert": "Warnung", "EGV": "VGE"}
-    for english, word in {**german, "Fast-Acting": "Schnell wirkend", "Long-Acting": "Lang wirkend"}.items():
-        text = text.replace(english, word)
+@pytest.mark.parametrize("width", [12, 14])
+@pytest.mark.parametrize(
+    "translated",
+    [
+        "Niedrig|Hoch|Kalibrierung|Warnung|EGV|Schnell wirkend|Lang wirkend",
+        "Nivel bajo|Nivel alto|Calibración|Alerta|Niveles estimados de glucosa|Acción rápida|Acción prolongada",
+        "Nízká|Vysoká|Kalibrace|Výstraha|Odhadovaná hodnota glukózy|Rychle působící|Dlouhodobě působící",
+    ],
+)
+def test_dexcom_translated_event_types_and_range_words(translated, width):
+    lines = relabelled(FILES["dexcom_clarity.csv"], "Index").splitlines()
+    text = "\n".join(",".join(line.split(",")[:width]) for line in lines)
+    english = ("Low", "High", "Calibration", "Alert", "EGV", "Fast-Acting", "Long-Acting")
+    for word, translation in zip(english, translated.split("|"), strict=True):
+        text = text.replace(word, translation)
 
     assert read(text).records == read(FILES["dexcom_clarity.csv"]).records
+
+
+@pytest.mark.parametrize("change", [(" (YYYY-MM-DDThh:mm:ss)", ""), ("EGV", "Tuntematon")])
+def test_dexcom_without_its_date_pattern_or_with_an_unknown_word_for_a_reading(change):
+    assert read(FILES["dexcom_clarity.csv"].replace(*change)).records == read(FILES["dexcom_clarity.csv"]).records
 
 
 def test_dexcom_insulin_of_no_stated_kind_is_unknown_with_a_warning():
@@ -46,11 +61,6 @@ def test_dexcom_insulin_of_no_stated_kind_is_unknown_with_a_warning():
 
     assert "08:05 unknown 4.25" in told(parsed)
     assert "unknown_insulin" in codes(parsed)
-
-
-def test_dexcom_with_only_its_first_twelve_columns():
-    short = "\n".join(",".join(line.split(",")[:12]) for line in FILES["dexcom_clarity.csv"].splitlines())
-    assert read(short).records == read(FILES["dexcom_clarity.csv"]).records
 
 
 def test_libre_takes_its_unit_from_the_glucose_column_and_its_limit_is_500():
@@ -73,6 +83,20 @@ def test_libre_desktop_layout(translate):
     assert ", ".join(told(parsed)) == (
         "08:00 cgm 110, 08:05 fingerstick 130, 08:05 bolus 4, 08:05 long_acting 18, 08:05 carbs 45"
     )
+
+
+def test_libre_in_german_with_columns_left_out():
+    text = (
+        "Gerät,Seriennummer,Gerätezeitstempel,Aufzeichnungstyp,Glukosewert-Verlauf mg/dL,Glukose-Scan mg/dL,"
+        "Schnellwirkendes Insulin (Einheiten),Kohlenhydrate (Gramm),Depotinsulin (Einheiten)\n"
+        "Libre,S1,14-03-2024 08:00,0,110\nLibre,S1,14-03-2024 08:05,4,,,4,45,18\n"
+    )
+    assert told(read(text)) == ["08:00 cgm 110", "08:05 bolus 4", "08:05 long_acting 18", "08:05 carbs 45"]
+
+
+def test_libre_calculator_parts_without_their_dose_are_reported():
+    parsed = read(FILES["libreview.csv"].replace(",4.5,", ",,"))
+    assert "calculator" in parsed.rejected["insulin"][0].reason
 
 
 def test_libre_servings_are_never_taken_for_grams():
@@ -183,6 +207,13 @@ def test_glooko_zip_reads_each_member_for_what_it_is(translate):
     assert sum(parsed.skipped.values()) == 3
     # The meter's 04/03 is day first, as the other members prove.
     assert parsed.records.readings[0].time_s == 1709532000
+
+
+def test_a_translated_glooko_basal_file_is_known_by_its_shape():
+    text = (
+        relabelled(FILES["glooko_basal.csv"], "Timestamp").replace("d (x)", "d (%)").replace("Suspend", "Onderbreken")
+    )
+    assert told(read(text)) == ["08:00 basal 0.85 for 180", "11:00 basal 0 for 10"]
 
 
 def test_tidepool_export_counts_minutes_and_puts_json_in_strings():

@@ -14,6 +14,7 @@ EIGHT_S = 1710399600
         *("2024-03-14T07:00:00.999Z", "2024-03-14T12:30:00+0530", "2024-03-14 07:00:00 UTC", "20240314T070000Z"),
         *("2024/3/14 8:00", "14.03.24 08.00", "March 14th, 2024 at 8:00 a.m.", "14-Mar-24 08:00", "08:00 14/03/2024"),
         *("Thu Mar 14 2024 08:00:00 GMT+0100 (Central European Standard Time)", "2024年3月14日 8:00"),
+        *("202403140800", "14/03/2024 08h00", "Do, 14.03.2024 08:00", "2024/3/14 上午8:00"),
         *("1710399600", "1710399600000", "45365.3333333333", '="2024-03-14 08:00"'),
     ],
 )
@@ -36,6 +37,12 @@ def test_one_moment_in_many_spellings(spelling):
         f"datetime,bg_mgdl\n{AT},110",
         "Date,Time,Time zone,Value,Unit\n14-MAR-2024,02:00 AM,GMT-05:00,110,mg/dL",
         "time,timezone,glucose_mg_dl\n2024-03-14 16:00,Asia/Tokyo,110",
+        "Time (UTC-5),Glucose (mg%)\n2024-03-14 02:00,110",
+        "timeUtc,glucoseMgDl\n2024-03-14 07:00,110",
+        f"systemTime,displayTime,value,unit\n2024-03-14 07:00,{AT},110,mg/dL",
+        f"created_at,date,timezone,glucose_mg_dl\n{AT},2024-03-14,Europe/Berlin,110",
+        f'"time,glucose_mg_dl"\n"{AT},110"',
+        f"time,Glucose (mg/dL),Creatinine (mg/dL)\n{AT},110,30",
         "Time (UTC),Glucose (mg/dL)\n2024-03-14 07:00,110",
         "Date,Time,Glucose (mg/dL)\n45365,0.3333333333,110",
         f"time,glucose_mg_dl,Total daily insulin (U),IOB (U),Carb ratio,Temp basal rate (%)\n{AT},110,40,2,10,20",
@@ -43,6 +50,52 @@ def test_one_moment_in_many_spellings(spelling):
 )
 def test_the_time_and_the_glucose_column_are_found(table):
     assert told(read(table)) == ["08:00 cgm 110"]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "Date,Time,AM/PM,glucose_mg_dl\n3/14/2024,08:00,AM,110\n3/14/2024,08:00,PM,120\n3/14/2024,08:05,PM,125",
+        "time,glucose_mg_dl\n2024/3/14 上午08:00,110\n2024/3/14 下午08:00,120\n2024/3/14 下午08:05,125",
+    ],
+)
+def test_the_half_of_the_day_may_stand_apart_from_the_clock(table):
+    assert told(read(table)) == ["08:00 cgm 110", "20:00 cgm 120", "20:05 cgm 125"]
+
+
+def test_a_bare_date_is_midnight_only_between_the_rows_around_midnight():
+    parsed = read(f"time,glucose_mg_dl\n2024-03-13 23:55,110\n2024-03-14,115\n{AT},120\n2024-03-15,140")
+
+    assert told(parsed) == ["23:55 cgm 110", "00:00 cgm 115", "08:00 cgm 120"]
+    assert [rejection.index for rejection in parsed.rejected["readings"]] == [5]
+
+
+@pytest.mark.parametrize("zone", ["-300", "EST", "America/Nw_York"])
+def test_a_zone_cell_that_is_unclear_gives_way_to_the_option_with_a_warning(zone):
+    parsed = read(f"time,timezone,glucose_mg_dl\n{AT},{zone},110")
+    assert (told(parsed), codes(parsed)) == (["08:00 cgm 110"], {"unread_zone"})
+
+
+def test_joined_files_are_read_only_while_their_headers_agree():
+    first = f"time,glucose_mg_dl,carbs_g\n{AT},110,\n"
+    parsed = read(first + "time,glucose_mg_dl,carbs_g\n2024-03-14 08:05,120,60")
+
+    assert told(parsed) == ["08:00 cgm 110", "08:05 cgm 120", "08:05 carbs 60"]
+    assert parsed.skipped == {"a repeat of the header": 1}
+    with pytest.raises(FormatError, match="another header starts at line 3"):
+        read(first + "time,carbs_g,glucose_mg_dl\n2024-03-14 08:05,60,120")
+
+
+def test_people_who_take_turns_in_an_id_column_are_not_merged():
+    with pytest.raises(FormatError, match="more than one person"):
+        read("id,time,glucose_mg_dl\n" + "".join(f"{who},2024-03-14 08:0{at},110\n" for at in "05" for who in "ab"))
+
+
+def test_xdrips_csv_keeps_its_meter_apart():
+    table = "DAY;TIME;UDT_CGMS;BG_LEVEL;CH_GR;BOLUS;REMARK\n14.03.2024;08:00;110;;;;\n14.03.2024;08:05;;130;45;4;"
+    assert ", ".join(told(read(table, unit=Unit.MG_DL))) == (
+        "08:00 cgm 110, 08:05 fingerstick 130, 08:05 bolus 4, 08:05 carbs 45"
+    )
 
 
 def test_a_meters_column_or_row_is_never_cgm():
