@@ -13,7 +13,6 @@ from pathlib import Path
 
 from benchmarks.forecast_quality.boosting import DEFAULT_ROWS, Booster
 from benchmarks.forecast_quality.dose_effects import effects_mg_dl, logs_doses
-from benchmarks.forecast_quality.people import INDEX_NAME, Person, find_people
 from benchmarks.forecast_quality.tables import confidence_table, dose_table, groups_table, overall_table
 from glucose.clock import DAY_S
 from glucose.formats import FormatError
@@ -23,6 +22,7 @@ from models.provenance import days_trained_on
 from models.scoring import Replay, replay, score_high_soon, score_low_soon
 from training.commands.evaluate import SHIPPED, open_bundle
 from training.errors import TrainingError
+from training.people import INDEX_NAME, Person, find_people
 from training.reports.evaluation import ALL_METHODS, YARDSTICKS, choose_methods, replay_methods
 from training.reports.score_tables import warnings_table
 
