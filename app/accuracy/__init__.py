@@ -1,0 +1,1 @@
+"""How well a patient's own forecasts have done."""

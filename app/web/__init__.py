@@ -1,0 +1,1 @@
+"""The page: static files that use only the public API."""

@@ -1,0 +1,69 @@
+// The accuracy route's figures, under plain names.
+
+import { h, table } from "../common/dom.js";
+import { flagBadge } from "../common/outlook.js";
+import { TARGET_HIGH_MG_DL, TARGET_LOW_MG_DL } from "../common/units.js";
+import { MISSING, count, percent, plural } from "../common/words.js";
+
+export function headlines({ horizons: [first], low_soon: lows }, unit) {
+  const headline = (name, value, suffix, detail) =>
+    h("div", h("dt", name), h("dd.value", h("b", value), " ", h("span.unit", suffix)), h("dd.muted", detail));
+  const lead = lows.caught ? `Typically ${Math.round(lows.median_lead_minutes)} min ahead` : "None was warned of";
+  const rate = lows.false_alarms_per_day === null ? "Too short a time for a daily rate" : `${lows.false_alarms_per_day.toFixed(1)} a day`;
+  return h(
+    "dl.headlines",
+    headline(
+      "Typical error at 30 min",
+      errorText(first.rmse, unit),
+      unit.name,
+      `${errorText(first.rmse_persistence, unit)} if you assumed no change`,
+    ),
+    lows.events
+      ? headline("Lows caught in advance", count(lows.caught), `of ${count(lows.events)}`, lead)
+      : headline("Lows caught in advance", MISSING, "", "There were no lows"),
+    headline("False low alarms", count(lows.false_alarms), `in ${plural(Math.ceil(lows.days), "day")}`, rate),
+  );
+}
+
+export function scoreTable({ horizons }, unit) {
+  const row = (name, figure) => [name, ...horizons.map(figure)];
+  const flagRow = (flag) => row(["Misleading at ", flagBadge(flag)], ({ flags }) => percent(flags[flag].ep_percent));
+  return table(headings(horizons), [
+    row("Forecasts scored", (each) => count(each.count)),
+    row(named("Typical error", `RMSE, ${unit.name}`), (each) => h("strong", errorText(each.rmse, unit))),
+    row(named("Assuming no change", `RMSE, ${unit.name}`), (each) => errorText(each.rmse_persistence, unit)),
+    row(named("Within the likely range", "aim: 80%"), (each) => percent(each.band_coverage_percent)),
+    ...gradeRows(horizons),
+    ...["high", "medium", "low"].map(flagRow),
+  ]);
+}
+
+export function regionTable({ horizons }, unit) {
+  const [low, high] = [TARGET_LOW_MG_DL, TARGET_HIGH_MG_DL].map((mgDl) => unit.text(mgDl));
+  const regions = { hypo: `Up to ${low}`, eu: `${low} to ${high}`, hyper: `Over ${high}` };
+  return Object.entries(regions).map(([region, name]) => {
+    const shares = horizons.map((each) => each.regions[region]);
+    const rows = [["Forecasts graded", ...shares.map((each) => count(each.count))], ...gradeRows(shares)];
+    return table(headings(horizons, `${name} ${unit.name}`), rows);
+  });
+}
+
+function gradeRows(shares) {
+  const grades = { ap: "Clinically accurate", be: "Off, but harmless", ep: "Misleading" };
+  return Object.entries(grades).map(([grade, name]) => [
+    named(name, `CG-EGA ${grade.toUpperCase()}`),
+    ...shares.map((each) => percent(each[`${grade}_percent`])),
+  ]);
+}
+
+function headings(horizons, first = "Looking ahead") {
+  return [first, ...horizons.map((each) => `${each.horizon_minutes} min`)];
+}
+
+function named(name, term) {
+  return [name, " ", h("small", term)];
+}
+
+function errorText(mgDl, unit) {
+  return mgDl === null ? MISSING : unit.text(mgDl, 1);
+}

@@ -1,0 +1,34 @@
+// Who is signed in, and where their token is kept.
+
+import { Problem, connect } from "./common/api.js";
+
+const STORAGE_KEY = "glucast.token";
+
+export const IS_DEMO = "demo" in document.body.dataset;
+
+/** Gives `{api, scope, patientId}`. `onRevoked` is called if the token stops working later. */
+export async function openSession(token, onRevoked) {
+  if (/[^ -~]/.test(token)) {
+    throw new Problem({ status: 401, code: "unauthorized", detail: "a token has no such characters: copy it again" });
+  }
+  const identity = await connect(token).request("GET", "me");
+  return { api: connect(token, onRevoked), scope: identity.scope, patientId: identity.patient_id };
+}
+
+export function keptToken() {
+  return sessionStorage.getItem(STORAGE_KEY) ?? localStorage.getItem(STORAGE_KEY);
+}
+
+export function keepToken(token, { beyondThisTab }) {
+  (beyondThisTab ? localStorage : sessionStorage).setItem(STORAGE_KEY, token);
+}
+
+export function forgetToken() {
+  for (const storage of [sessionStorage, localStorage]) storage.removeItem(STORAGE_KEY);
+}
+
+/** Gives `{token, patient_id}`, or null: the demo hands its token only to a browser on its own machine. */
+export async function demoInvitation() {
+  const reply = IS_DEMO && (await fetch("demo/token").catch(() => null));
+  return reply?.ok ? reply.json() : null;
+}
