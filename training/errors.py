@@ -3,3 +3,7 @@
 
 class TrainingError(Exception):
     """Shown as one line, without a traceback."""
+
+
+class TooLittleDataError(TrainingError):
+    """Time will mend it, so among many patients it is no failure."""

@@ -10,7 +10,7 @@ from models.bundle import Bundle, read_bundle
 from models.horizons import HORIZONS_MINUTES
 from models.provenance import days_trained_on
 from models.scoring import HorizonScores, replay, score_horizon
-from training.errors import TrainingError
+from training.errors import TooLittleDataError, TrainingError
 from training.fit import fit_bundle
 from training.settings import Settings
 
@@ -60,7 +60,7 @@ class Comparison:
 def personalize(history: History, base: Bundle, settings: Settings) -> Comparison:
     days = _full_days(history)
     if len(days) < MIN_DAYS:
-        raise TrainingError(
+        raise TooLittleDataError(
             f"too little data: personalising needs {MIN_DAYS} days with at least {MIN_HOURS_A_DAY} hours of readings, "
             f"and there are {len(days)}; {MIN_DAYS - len(days)} more are needed"
         )
