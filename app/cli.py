@@ -4,17 +4,19 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from app.commands import forecast, serve
+from app import VERSION
+from app.commands import follow, forecast, serve
 from app.errors import CommandError
 from glucose.formats import FormatError
 from models.bundle import BundleError, UnknownMethodError
 
-_COMMANDS = (serve, forecast)
+_COMMANDS = (serve, forecast, follow)
 _INTERRUPTED = 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="glucast", description="Forecast blood glucose. Not a medical device.")
+    parser.add_argument("--version", action="version", version=f"glucast {VERSION}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in _COMMANDS:
         command = commands.add_parser(

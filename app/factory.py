@@ -2,12 +2,11 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, nullcontext
-from importlib.metadata import PackageNotFoundError, version
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from app import operations
+from app import VERSION, operations
 from app.access import routes as access
 from app.accuracy import routes as accuracy
 from app.demo import feed as demo
@@ -61,7 +60,7 @@ def create_app(settings: Settings) -> FastAPI:
 
     app = FastAPIOffline(
         title="Glucast",
-        version=_version(),
+        version=VERSION,
         description=DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
@@ -76,10 +75,3 @@ def create_app(settings: Settings) -> FastAPI:
     complete_document(app)
     app.middleware_stack = Supervisor(app, settings.access_log)
     return app
-
-
-def _version() -> str:
-    try:
-        return version("glucast")
-    except PackageNotFoundError:
-        return "unreleased"

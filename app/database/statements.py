@@ -39,7 +39,7 @@ class BatchStatement:
         self._sqlite = _LOOK_UP.sub(r"CROSS JOIN \1 ON \2", sql).format(
             among="IN",
             end="",
-            batch=f"(SELECT {fields} FROM json_each(?) LIMIT -1 OFFSET 0) AS batch",
+            batch=f"(SELECT {fields} FROM json_each(?1) LIMIT -1 OFFSET 0) AS batch",
             joined="group_concat",
             unless_locked="",
         )

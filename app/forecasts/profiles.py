@@ -14,12 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import bindparam, delete
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.database.connections import Database
 from app.database.statements import BatchStatement
-from app.database.tables import profiles
 from app.history.arrays import PACKED_READINGS, unpack_readings
 from app.plumbing.batching import Batcher
 from app.plumbing.problems import Problem
@@ -31,8 +29,16 @@ from glucose.profile import PROFILE_DAYS, PROFILE_VERSION, day_of, summarise
 STORED_PROFILE = f"""(SELECT figures FROM profiles WHERE profiles.patient_key = batch.patient_key
     AND profiles.day = batch.day AND profiles.version = {PROFILE_VERSION})"""
 
-_FORGET = delete(profiles).where(
-    profiles.c.patient_key == bindparam("key"), profiles.c.day.between(bindparam("first"), bindparam("last"))
+# The first two conditions are for the index, and the last is the exact one.
+_FORGET = BatchStatement(
+    """DELETE FROM profiles WHERE patient_key {among}(SELECT patient_key FROM {batch}){end}
+    AND day >= (SELECT min(first_day) FROM {batch}) AND EXISTS (
+        SELECT 1 FROM {batch} WHERE batch.patient_key = profiles.patient_key
+        AND profiles.day BETWEEN first_day AND last_day LIMIT 1 OFFSET 0
+    )""",
+    patient_key="bigint",
+    first_day="bigint",
+    last_day="bigint",
 )
 _SOURCES = BatchStatement(
     f"""SELECT batch.patient_key, batch.end_s, {PACKED_READINGS},
@@ -69,8 +75,7 @@ def decode(figures: str) -> NDArray[np.float32]:
 async def forget_profiles(connection: AsyncConnection, changes: Sequence[tuple[int, int, int]]) -> None:
     """Each change is a locked patient's key, and the first and last time at which their readings changed."""
     days = {(key, day_of(first_s) + 1, day_of(last_s) + PROFILE_DAYS) for key, first_s, last_s in changes}
-    if days:
-        await connection.execute(_FORGET, [{"key": key, "first": first, "last": last} for key, first, last in days])
+    await _FORGET.run(connection, list(days))
 
 
 class ProfileMaker:

@@ -43,6 +43,7 @@ class Batcher(Generic[Item, Result]):
     async def _work(self) -> None:
         try:
             while self._waiting:
+                await self._let_arrivals_join()
                 self._depth.set(len(self._waiting))
                 batch, self._waiting = self._waiting[: self._max_batch], self._waiting[self._max_batch :]
                 self._sizes.observe(len(batch))
@@ -57,6 +58,15 @@ class Batcher(Generic[Item, Result]):
         finally:
             self._worker = None
             self._depth.set(0)
+
+    async def _let_arrivals_join(self) -> None:
+        """A batch has a fixed cost, so first take in what the sockets already hold. An idle loop is back at once."""
+        seen = 0
+        while seen < len(self._waiting) < self._max_batch:
+            seen = len(self._waiting)
+            # One turn of the loop reads a request, and the next brings it here.
+            await asyncio.sleep(0)
+            await asyncio.sleep(0)
 
     async def _results(self, items: list[Item]) -> Sequence[Result | Exception]:
         try:

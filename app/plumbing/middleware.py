@@ -5,12 +5,14 @@ import time
 from functools import cache
 from http import HTTPMethod
 
+from fastapi import FastAPI, Request
 from prometheus_client import Histogram
 from starlette.requests import ClientDisconnect
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import Message, Receive, Scope, Send
 
 from app.plumbing.metrics import REQUEST_SECONDS
-from app.plumbing.problems import Problem, overloaded
+from app.plumbing.problems import Problem, internal_error, overloaded
+from app.plumbing.routing import LeanRoute
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +26,11 @@ _API_HEADERS = [*_HEADERS, (b"cache-control", b"no-store")]
 
 
 class Supervisor:
-    def __init__(self, app: ASGIApp, access_log: bool) -> None:
-        self._app, self._access_log = app, access_log
+    """It calls lean routes itself: the framework's six layers would cost them a tenth of their time."""
+
+    def __init__(self, app: FastAPI, access_log: bool) -> None:
+        self._app, self._access_log = app.build_middleware_stack(), access_log
+        self._lean_routes = [route for route in app.routes if isinstance(route, LeanRoute)]
         self._requests = 0
         self._body_bytes = 0
 
@@ -56,16 +61,20 @@ class Supervisor:
         self._requests += 1
         try:
             if self._requests > MAX_REQUESTS_IN_FLIGHT and scope["path"] != "/healthz":
-                await overloaded().response()(scope, receive, noting_send)
-            else:
-                await self._app(scope, counting_receive, noting_send)
+                raise overloaded()
+            for route in self._lean_routes:
+                if route.claims(scope):
+                    response = await route.endpoint(Request(scope, counting_receive))
+                    return await response(scope, receive, noting_send)
+            await self._app(scope, counting_receive, noting_send)
+        except Problem as problem:
+            await problem.response()(scope, receive, noting_send)
         except ClientDisconnect:
             status = CLIENT_HUNG_UP
         except Exception:
             log.exception("request failed")
             if not status:
-                problem = Problem(500, "internal_error", "the service failed: its log says where")
-                await problem.response()(scope, receive, noting_send)
+                await internal_error().response()(scope, receive, noting_send)
         finally:
             self._requests -= 1
             self._body_bytes -= body_bytes

@@ -49,6 +49,10 @@ def overloaded() -> Problem:
     return unavailable("overloaded", "too much work is waiting: try again shortly")
 
 
+def internal_error() -> Problem:
+    return Problem(500, "internal_error", "the service failed: its log says where")
+
+
 def unknown_patient() -> Problem:
     return Problem(404, "unknown_patient", "there is no such patient")
 
@@ -70,6 +74,10 @@ def answer_errors_with_problems(app: FastAPI) -> None:
     @app.exception_handler(Problem)
     async def own(request: Request, problem: Problem) -> Response:
         return problem.response()
+
+    @app.exception_handler(Exception)
+    async def unforeseen(request: Request, error: Exception) -> Response:
+        return internal_error().response()
 
     @app.exception_handler(RequestValidationError)
     async def invalid(request: Request, error: RequestValidationError) -> Response:

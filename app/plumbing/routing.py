@@ -7,6 +7,7 @@ import orjson
 from fastapi import Query, Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, Field
+from starlette.types import Scope
 
 from app.plumbing.problems import invalid_request
 from glucose.units import Unit
@@ -48,6 +49,13 @@ class LeanRoute(APIRoute):
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         return self.endpoint
+
+    def claims(self, scope: Scope) -> bool:
+        """Whether the request is for this route. If so, the scope is completed as the router would."""
+        if scope["method"] not in self.methods or not (found := self.path_regex.match(scope["path"])):
+            return False
+        scope["route"], scope["path_params"] = self, found.groupdict()
+        return True
 
 
 def to_json(content: Any) -> bytes:

@@ -23,10 +23,23 @@ def test_a_lone_item_runs_without_a_timer_and_those_that_come_meanwhile_share_th
     async def scenario():
         batcher = doubling(batches := [], max_batch=2)
         first = batcher.submit(1)
-        await asyncio.sleep(0)
+        for _ in range(3):
+            await asyncio.sleep(0)
         assert batches == [[1]]
         assert await asyncio.gather(first, *map(batcher.submit, (2, 3, 4))) == [2, 4, 6, 8]
         assert batches == [[1], [2, 3], [4]]
+
+    asyncio.run(scenario())
+
+
+def test_items_that_keep_arriving_join_the_batch_until_it_is_full():
+    async def scenario():
+        batcher, results = doubling(batches := [], max_batch=3), []
+        for item in (1, 2, 3, 4):
+            results.append(batcher.submit(item))
+            await asyncio.sleep(0)
+        assert await asyncio.gather(*results) == [2, 4, 6, 8]
+        assert batches == [[1, 2, 3], [4]]
 
     asyncio.run(scenario())
 
