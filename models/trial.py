@@ -13,6 +13,7 @@ from glucose.records import Carbs, Insulin, InsulinKind, Reading, Records
 from models.bundle import Bundle, BundleError, Forecaster, read_bundle
 from models.forecast import Query, forecast
 from models.operators import check_graph
+from models.sharing import with_shared_sessions
 
 if sys.platform == "linux":
     import resource
@@ -29,11 +30,16 @@ _END_S = 20_000 * DAY_S
 
 def try_bundle(bundle: Bundle) -> None:
     histories = [History.from_records(records, ZoneClock()) for records in _situations()]
-    for name, forecaster in bundle.forecasters.items():
-        _next_step(MAX_STEP_CPU_S, f"{name} is too slow or too large to load")
-        entry = bundle.manifest.methods[name]
+    _next_step(MAX_STEP_CPU_S, "the bundle's graphs cannot be read")
+    for entry in bundle.manifest.methods.values():
         for path in (entry.graph, entry.confidence_graph):
             check_graph(path, bundle.files[path])
+    try:
+        served = with_shared_sessions(bundle)
+    except ValueError as error:
+        raise BundleError(f"the bundle's weights cannot be read: {str(error)[:300]}") from error
+    for name, forecaster in served.forecasters.items():
+        _next_step(MAX_STEP_CPU_S, f"{name} is too slow or too large to load")
         _try_forecaster(forecaster, [Query(history, [_END_S], (forecaster,)) for history in histories])
 
 

@@ -1,17 +1,17 @@
 """Registered bundles in memory. A bundle's id comes from its content, so a cached one is never out of date."""
 
 import asyncio
-from collections import OrderedDict
-from dataclasses import replace
+from collections import Counter, OrderedDict
 
 from app.database.connections import Database
 from app.plumbing.problems import Problem
 from app.registry.store import bundle_data
 from models.bundle import Bundle, Forecaster, UnknownMethodError, choose_forecasters, read_bundle
+from models.graph import Graph
 
-# Measured: a loaded graph takes its bytes, the session's copy of its weights, and this much besides.
-_COPIES_OF_A_GRAPH = 2
-_SESSION_BYTES = 300_000
+# Measured: a session takes up to about this many times the bytes of a graph without its weights.
+_SESSION_FACTOR = 20
+_MANIFEST_BYTES = 100_000
 _MAX_LOADING = 2
 
 
@@ -28,7 +28,8 @@ class BundleCache:
     def __init__(self, database: Database, megabytes: float) -> None:
         self._database = database
         self._free_bytes = megabytes * 2**20
-        self._held: OrderedDict[str, tuple[Bundle, int]] = OrderedDict()
+        self._held: OrderedDict[str, Bundle] = OrderedDict()
+        self._session_users: Counter[bytes] = Counter()
         self._loading = asyncio.Semaphore(_MAX_LOADING)
 
     async def get(self, model_id: str) -> Bundle:
@@ -37,24 +38,45 @@ class BundleCache:
                 if model_id not in self._held:
                     async with self._database.read() as connection:
                         data = await bundle_data(connection, model_id)
-                    self._keep(model_id, await asyncio.to_thread(read_bundle, data))
+                    self._keep(model_id, await asyncio.to_thread(_load, data))
         self._held.move_to_end(model_id)
-        return self._held[model_id][0]
+        return self._held[model_id]
 
     def forget(self, model_id: str | None) -> None:
-        if model_id is not None and model_id in self._held:
-            self._free_bytes += self._held.pop(model_id)[1]
+        if model_id is None or model_id not in self._held:
+            return
+        bundle = self._held.pop(model_id)
+        self._free_bytes += _own_bytes(bundle)
+        for graph in _graphs(bundle):
+            self._session_users[graph.model] -= 1
+            if not self._session_users[graph.model]:
+                del self._session_users[graph.model]
+                self._free_bytes += _SESSION_FACTOR * len(graph.model)
 
     def _keep(self, model_id: str, bundle: Bundle) -> None:
-        size = sum(
-            _COPIES_OF_A_GRAPH * len(bundle.files[path]) + _SESSION_BYTES
-            for entry in bundle.manifest.methods.values()
-            for path in (entry.graph, entry.confidence_graph)
-        )
-        # The forecasters hold their graphs. The other files are weights to fine-tune from, which serving never reads.
-        bundle = replace(bundle, files={})
         self.forget(model_id)
-        while self._held and size > self._free_bytes:
+        self._held[model_id] = bundle
+        self._free_bytes -= _own_bytes(bundle)
+        for graph in _graphs(bundle):
+            if not self._session_users[graph.model]:
+                self._free_bytes -= _SESSION_FACTOR * len(graph.model)
+            self._session_users[graph.model] += 1
+        while self._free_bytes < 0 and len(self._held) > 1:
             self.forget(next(iter(self._held)))
-        self._held[model_id] = bundle, size
-        self._free_bytes -= size
+
+
+def _load(data: bytes) -> Bundle:
+    # Imported here, so that a service with no bundle of its own starts without the onnx library.
+    from models.sharing import with_shared_sessions
+
+    return with_shared_sessions(read_bundle(data))
+
+
+def _graphs(bundle: Bundle) -> list[Graph]:
+    return [graph for each in bundle.forecasters.values() for graph in (each.graph, each.confidence_graph)]
+
+
+def _own_bytes(bundle: Bundle) -> int:
+    return _MANIFEST_BYTES + sum(
+        len(graph.model) + sum(array.nbytes for array in graph.weights.values()) for graph in _graphs(bundle)
+    )

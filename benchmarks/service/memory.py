@@ -4,6 +4,7 @@ import argparse
 import asyncio
 from itertools import islice
 
+import numpy as np
 import onnx
 
 from app.registry import store
@@ -23,15 +24,19 @@ def soak(postgres: Postgres, minutes: int, pause_s: float) -> None:
             print(f"minute {minute:2}: {clinic.memory_mb():5.1f} MB, cycles {load}", flush=True)
 
 
-def personal_bundle(patient_id: str) -> bytes:
-    """The shipped default method with its weights, made distinct: the size of a personalised one."""
+def personal_bundle(seed: int) -> bytes:
+    """The shipped default method with every weight moved a little, as fine-tuning leaves it."""
     shipped = shipped_bundle()
     method = shipped.manifest.default_method
     entry = shipped.manifest.methods[method]
     files = {path: shipped.files[path] for path in (entry.graph, entry.confidence_graph, entry.weights) if path}
-    graph = onnx.load_from_string(files[entry.graph])
-    graph.doc_string = patient_id
-    files[entry.graph] = graph.SerializeToString()
+    random = np.random.default_rng(seed)
+    for path in (entry.graph, entry.confidence_graph):
+        model = onnx.load_from_string(files[path])
+        for tensor in model.graph.initializer:
+            if tensor.data_type == onnx.TensorProto.FLOAT:
+                tensor.raw_data = (np.frombuffer(tensor.raw_data, "<f4") * random.uniform(0.999, 1)).tobytes()
+        files[path] = model.SerializeToString()
     return pack_bundle(files, default_method=method, methods={method: entry}, training=shipped.manifest.training)
 
 
@@ -39,7 +44,7 @@ async def assign_personal_bundles(clinic: Clinic) -> None:
     """Straight into the database, since through the API each would take a second's trial."""
     services = Services(Settings(clinic.database_url, ADMIN_TOKEN))
     for patient in filter(None, await services.directory.find_patients(list(clinic.tokens))):
-        data = personal_bundle(patient.id)
+        data = personal_bundle(patient.key)
         async with services.database.write() as connection:
             entry = await store.register(connection, read_bundle(data), data, patient)
             await store.assign(connection, patient, entry["id"])

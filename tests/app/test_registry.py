@@ -95,6 +95,20 @@ class TestWithoutTheTrial:
         assert len(client.app.state.services.bundles._held) == 1
 
     @sqlite_only
+    def test_the_cache_counts_a_shared_session_once_and_gets_all_its_room_back(self, client):
+        cache, models = client.app.state.services.bundles, [register(client, shifted_bundle(n)) for n in (10, 20)]
+        free = [cache._free_bytes]
+
+        for model_id in models:
+            client.portal.call(cache.get, model_id)
+            free.append(cache._free_bytes)
+        for model_id in models:
+            ok(client.delete(f"/v1/admin/models/{model_id}"))
+
+        assert free[0] - free[1] > 2 * (free[1] - free[2]) > 0
+        assert cache._free_bytes == free[0]
+
+    @sqlite_only
     def test_a_model_that_fails_in_service_costs_only_its_own_patient(self, client, patient):
         unlucky = enrol(client)
         post(client, unlucky, "readings", wave())

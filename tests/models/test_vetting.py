@@ -82,6 +82,10 @@ def mixing_patients(model):
     add_to_value(model, [node("ReduceMean", ["plain_value"], ["extra"], keepdims=0)])
 
 
+def with_weights_cut_short(model):
+    model.graph.initializer.add(name="x", data_type=onnx.TensorProto.FLOAT, dims=[5], raw_data=bytes(4))
+
+
 def unloadable(model):
     add_to_value(model, [node("Abs", ["nothing"], ["extra"])])
 
@@ -91,6 +95,7 @@ def unloadable(model):
     [
         (with_a_loop, "'Loop'"),
         (unloadable, "cannot be loaded"),
+        (with_weights_cut_short, "weights cannot be read"),
         (mixing_patients, "share the batch"),
         (busy(1000, 10_000), "too slow"),
         (busy(50_000, 0), "too much memory"),
