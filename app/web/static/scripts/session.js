@@ -1,6 +1,7 @@
 // Who is signed in, and where their token is kept.
 
 import { Problem, connect } from "./common/api.js";
+import { forThisDevice, forThisTab } from "./common/storage.js";
 
 const STORAGE_KEY = "glucast.token";
 
@@ -16,15 +17,15 @@ export async function openSession(token, onRevoked) {
 }
 
 export function keptToken() {
-  return sessionStorage.getItem(STORAGE_KEY) ?? localStorage.getItem(STORAGE_KEY);
+  return forThisTab?.getItem(STORAGE_KEY) ?? forThisDevice?.getItem(STORAGE_KEY);
 }
 
 export function keepToken(token, { beyondThisTab }) {
-  (beyondThisTab ? localStorage : sessionStorage).setItem(STORAGE_KEY, token);
+  (beyondThisTab ? forThisDevice : forThisTab)?.setItem(STORAGE_KEY, token);
 }
 
 export function forgetToken() {
-  for (const storage of [sessionStorage, localStorage]) storage.removeItem(STORAGE_KEY);
+  for (const storage of [forThisTab, forThisDevice]) storage?.removeItem(STORAGE_KEY);
 }
 
 /** Gives `{token, patient_id}`, or null: the demo hands its token only to a browser on its own machine. */

@@ -11,6 +11,8 @@ export function signInView(signIn, reason) {
     reason && notice("info", reason),
     form(
       { action: "Sign in", failure: "Not signed in", submit: ({ token, stay }) => signIn(token.trim(), Boolean(stay)) },
+      // Password managers want a name to file the token under.
+      h("input", { hidden: true, autocomplete: "username", value: "glucast" }),
       field(
         "Token",
         h("input", { name: "token", type: "password", required: true, autocomplete: "current-password" }),

@@ -40,25 +40,38 @@ function credentials({ id, token }, close) {
   const uploadUrl = `${site.protocol}//${token}@${site.host}${site.pathname}api/v1/`;
   return [
     h("h2", `${id} was added`),
-    notice("info", "Copy these now: they are shown only once", h("p", "Whoever has them can read and write this patient's data.")),
+    notice(
+      "info",
+      "Copy these now: they are shown only once",
+      h("p", "Whoever has them can read and write this patient's data."),
+    ),
     copyable("Token", token, "For signing in here and for the API. It is also the Nightscout API secret."),
-    copyable("Nightscout URL", uploadUrl, `For xDrip+. Apps that ask for the secret apart take ${site.href} as the URL.`),
-    LOCAL_HOSTS.includes(site.hostname) && h("p.small-print", `A phone cannot reach ${site.hostname}: put this service's public address in its place.`),
+    copyable(
+      "Nightscout URL",
+      uploadUrl,
+      `For xDrip+. Apps that have a separate field for the secret take ${site.href} as the URL.`,
+    ),
+    LOCAL_HOSTS.includes(site.hostname) &&
+      h("p.small-print", `A phone cannot reach ${site.hostname}: put this service's public address in its place.`),
     h("div.actions", button("Done", close, { class: "primary" }), h("a", { href: `#/patients/${id}` }, `Open ${id}`)),
   ];
 }
 
 function copyable(name, value, hint) {
   const box = h("input", { readonly: true, value, "aria-label": name, onfocus: () => box.select() });
-  const copy = button("Copy", async () => {
-    try {
-      await navigator.clipboard.writeText(value);
-      copy.textContent = "Copied";
-    } catch {
-      // Browsers keep the clipboard from a page on plain HTTP.
-      box.focus();
-      copy.textContent = "Selected";
-    }
-  }, { "aria-label": `Copy the ${name}` });
+  const copy = button(
+    "Copy",
+    async () => {
+      try {
+        await navigator.clipboard.writeText(value);
+        copy.textContent = "Copied";
+      } catch {
+        // Browsers keep the clipboard from a page on plain HTTP.
+        box.focus();
+        copy.textContent = "Selected";
+      }
+    },
+    { "aria-label": `Copy the ${name}` },
+  );
   return h("div.field", h("span", name), h("div.copyable", box, copy), h("small", hint));
 }

@@ -23,12 +23,22 @@ export function clinicView({ api }, signal) {
   const situation = h("div.notices", { role: "alert" });
   const roster = h("div.roster");
   const extent = h("p.muted", { role: "status" });
-  const search = h("input", { type: "search", placeholder: "Search by id", "aria-label": "Search patients", oninput: narrow });
-  const tallies = Object.fromEntries(Object.keys(GROUPS).map((key) => [key, h("span.tally")]));
-  const groups = segmented("Show", Object.entries(GROUPS).map(([key, name]) => [key, [name, " ", tallies[key]]]), tone, (chosen) => {
-    tone = chosen;
-    narrow();
+  const search = h("input", {
+    type: "search",
+    placeholder: "Search by id",
+    "aria-label": "Search patients",
+    oninput: narrow,
   });
+  const tallies = Object.fromEntries(Object.keys(GROUPS).map((key) => [key, h("span.tally")]));
+  const groups = segmented(
+    "Show",
+    Object.entries(GROUPS).map(([key, name]) => [key, [name, " ", tallies[key]]]),
+    tone,
+    (chosen) => {
+      tone = chosen;
+      narrow();
+    },
+  );
   const more = button("Show more", () => {
     const firstNew = rowLimit;
     rowLimit += ROWS_AT_A_TIME;
@@ -69,7 +79,13 @@ export function clinicView({ api }, signal) {
       button("Add a patient", () => openAddPatient(api, refresher.refresh), { class: "primary" }),
     ),
     situation,
-    h("section.card", { "aria-label": "Patients" }, h("div.card-head", search, groups), roster, h("div.roster-foot", extent, more)),
+    h(
+      "section.card",
+      { "aria-label": "Patients" },
+      h("div.card-head", search, groups),
+      roster,
+      h("div.roster-foot", extent, more),
+    ),
   );
 }
 
@@ -78,7 +94,10 @@ async function loadClinic(api, signal) {
   const entries = [];
   for (let first = 0; first < patients.length; first += PATIENTS_PER_REQUEST) {
     const part = patients.slice(first, first + PATIENTS_PER_REQUEST);
-    const { results } = await api.request("POST", "forecasts", { json: { patient_ids: part.map(({ id }) => id) }, signal });
+    const { results } = await api.request("POST", "forecasts", {
+      json: { patient_ids: part.map(({ id }) => id) },
+      signal,
+    });
     entries.push(...part.map((patient, index) => ({ patient, outlook: outlookOf(results[index]) })));
   }
   return entries;
@@ -86,7 +105,11 @@ async function loadClinic(api, signal) {
 
 function outdatedNotice(error) {
   const cause = error ? `${sentence(error.message)} Trying again…` : "Updating…";
-  return notice("outdated", error?.status === 0 ? "No connection" : "Not up to date", h("p", `No forecasts are shown. ${cause}`));
+  return notice(
+    "outdated",
+    error?.status === 0 ? "No connection" : "Not up to date",
+    h("p", `No forecasts are shown. ${cause}`),
+  );
 }
 
 function placeholder({ data, error }, searched) {

@@ -25,10 +25,21 @@ export function fill(parent, ...children) {
 
 /** The first cell of each row is its heading. */
 export function table(headings, rows) {
-  const line = ([heading, ...cells]) => h("tr", h("th", { scope: "row" }, heading), cells.map((cell) => h("td", cell)));
+  const line = ([heading, ...cells]) =>
+    h(
+      "tr",
+      h("th", { scope: "row" }, heading),
+      cells.map((cell) => h("td", cell)),
+    );
   return h(
     "table",
-    h("thead", h("tr", headings.map((heading) => h("th", { scope: "col" }, heading)))),
+    h(
+      "thead",
+      h(
+        "tr",
+        headings.map((heading) => h("th", { scope: "col" }, heading)),
+      ),
+    ),
     h("tbody", rows.map(line)),
   );
 }

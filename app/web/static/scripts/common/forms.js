@@ -32,7 +32,11 @@ export function suggesting(id, suggestions, attributes) {
   return h(
     "span.suggesting",
     h("input", { list: id, autocomplete: "off", autocapitalize: "none", spellcheck: "false", ...attributes }),
-    h("datalist", { id }, suggestions.map((value) => h("option", { value }))),
+    h(
+      "datalist",
+      { id },
+      suggestions.map((value) => h("option", { value })),
+    ),
   );
 }
 

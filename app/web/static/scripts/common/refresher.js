@@ -33,7 +33,10 @@ export function keepFresh({ load, show, everyS, signal }) {
     const own = (attempt = new AbortController());
     // Data is as old as the question: the answer may have waited while the device slept.
     const sinceAsked = (sinceTried = stopwatch());
-    const result = await load(own.signal).then((data) => ({ data }), (cause) => ({ cause }));
+    const result = await load(own.signal).then(
+      (data) => ({ data }),
+      (cause) => ({ cause }),
+    );
     if (own.signal.aborted) return;
     attempt = null;
     if (result.cause) fail(result.cause);

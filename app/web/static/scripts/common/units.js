@@ -1,5 +1,7 @@
 // Glucose is held in mg/dL, and converted only to be shown.
 
+import { forThisDevice } from "./storage.js";
+
 export const UNITS = {
   "mg/dL": unit("mg/dL", 1, 0),
   "mmol/L": unit("mmol/L", 18.01559, 1),
@@ -12,7 +14,7 @@ export const VERY_HIGH_MG_DL = 250;
 
 const STORAGE_KEY = "glucast.unit";
 const choices = new EventTarget();
-let chosen = localStorage.getItem(STORAGE_KEY) ?? "";
+let chosen = forThisDevice?.getItem(STORAGE_KEY) ?? "";
 
 function unit(name, factor, decimals) {
   return { name, factor, text: (mgDl, moreDecimals = 0) => (mgDl / factor).toFixed(decimals + moreDecimals) };
@@ -25,7 +27,7 @@ export function chosenUnit() {
 
 export function chooseUnit(name) {
   chosen = name;
-  localStorage.setItem(STORAGE_KEY, name);
+  forThisDevice?.setItem(STORAGE_KEY, name);
   choices.dispatchEvent(new Event("change"));
 }
 

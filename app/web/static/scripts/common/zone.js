@@ -27,7 +27,9 @@ export function zoneNamed(wanted) {
   /** In the hour that a clock change repeats, the first pass, as in the service. */
   function fromWall(wall) {
     const wallS = toSeconds(`${wall}Z`);
-    const [before, after] = [wallS - DAY_S, wallS + DAY_S].map((nearS) => wallS - toSeconds(`${toWall(nearS)}Z`) + nearS);
+    const [before, after] = [wallS - DAY_S, wallS + DAY_S].map(
+      (nearS) => wallS - toSeconds(`${toWall(nearS)}Z`) + nearS,
+    );
     return toWall(before) !== wall && toWall(after) === wall ? after : before;
   }
 

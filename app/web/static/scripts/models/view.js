@@ -25,7 +25,8 @@ export async function modelsView({ api }, signal) {
   function show(chosenId) {
     bundles.sort((one, other) => other.created.localeCompare(one.created));
     fill(listing, bundleTable([shipped, ...bundles], assigned));
-    const label = (bundle) => `${bundle.id} · ${bundle.default_method}${bundle.patient_id ? ` · for ${bundle.patient_id}` : ""}`;
+    const label = (bundle) =>
+      `${bundle.id} · ${bundle.default_method}${bundle.patient_id ? ` · for ${bundle.patient_id}` : ""}`;
     fill(choice, options([["", "The shipped model"], ...bundles.map((bundle) => [bundle.id, label(bundle)])]));
     choice.value = chosenId;
   }
@@ -45,21 +46,36 @@ export async function modelsView({ api }, signal) {
     await (modelId ? api.request("PUT", path, { json: { model_id: modelId } }) : api.request("DELETE", path));
     assigned.set(id, modelId || null);
     show(modelId);
-    return notice("success", `${id} now uses ${modelId || "the shipped model"}`, h("p", patientLink(id, "See the forecast and its track record")));
+    return notice(
+      "success",
+      `${id} now uses ${modelId || "the shipped model"}`,
+      h("p", patientLink(id, "See the forecast and its track record")),
+    );
   }
 
   show("");
   return h(
     "div.view",
-    h("div.view-head", h("div", h("h1", "Models"), h("p.muted", "Every patient uses the shipped model until you assign another."))),
+    h(
+      "div.view-head",
+      h("div", h("h1", "Models"), h("p.muted", "Every patient uses the shipped model until you assign another.")),
+    ),
     h(
       "div.pair",
       card(
         "Upload a bundle",
         form(
           { action: "Upload", failure: "The bundle was not registered", submit: upload },
-          field("Bundle", h("input", { type: "file", name: "file", required: true }), "The zip that glucast-train wrote."),
-          field("Fitted to (optional)", suggesting("owners", patientIds, { name: "ownerId" }), "Only that patient can use it, and it is erased with them."),
+          field(
+            "Bundle",
+            h("input", { type: "file", name: "file", required: true }),
+            "The zip that glucast-train wrote.",
+          ),
+          field(
+            "Fitted to (optional)",
+            suggesting("owners", patientIds, { name: "ownerId" }),
+            "Only that patient can use it, and it is erased with them.",
+          ),
         ),
       ),
       card(
@@ -67,7 +83,7 @@ export async function modelsView({ api }, signal) {
         form(
           { action: "Assign", failure: "Nothing was assigned", submit: assign },
           field("Model", choice, "The very next forecast uses it."),
-          field("Patient", assignee),
+          field("Patient", assignee, "Type an id, or pick one."),
         ),
       ),
     ),
@@ -85,7 +101,9 @@ function bundleTable(bundles, assigned) {
       [h("code", bundle.id), bundle.patient_id && h("small", `fitted to ${bundle.patient_id}`)],
       [bundle.default_method, others.length > 0 && h("small", `also ${others.join(", ")}`)],
       bundle.created ? zone.date(toSeconds(bundle.created)) : "Shipped",
-      userIds.length && userIds.length <= MAX_IDS_SHOWN ? userIds.map((id) => [patientLink(id, id), " "]) : plural(userIds.length, "patient"),
+      userIds.length && userIds.length <= MAX_IDS_SHOWN
+        ? userIds.map((id) => [patientLink(id, id), " "])
+        : plural(userIds.length, "patient"),
     ];
   };
   return table(["Bundle", "Method", "Added", "Used by"], bundles.map(row));

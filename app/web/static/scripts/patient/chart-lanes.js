@@ -1,7 +1,7 @@
 // Recorded meals, doses and basal rates, each kind in a lane under the chart.
 
 import { DAY_S, serviceNowS } from "../common/clock.js";
-import { amount } from "../common/words.js";
+import { amount, plural } from "../common/words.js";
 import { painting } from "./chart-backdrop.js";
 
 export const LANE_HEIGHT = 22;
@@ -13,12 +13,12 @@ const DOSE_LANES = { bolus: "Bolus", long_acting: "Long", unknown: "Other" };
 export function lanesOf({ carbs, doses, basal, fromS, toS }, look) {
   const doseLane = ([kind, name]) => {
     const items = doses.filter((dose) => dose.kind === kind).map(({ timeS, units }) => ({ timeS, size: units }));
-    return { name, items, colour: look.insulin, unit: "U", draw: drawEvents };
+    return { name, items, colour: look.insulin, unit: "U", noun: "dose", draw: drawEvents };
   };
   const meals = carbs.map(({ timeS, grams }) => ({ timeS, size: grams }));
   const rates = rateSpans(basal, fromS, Math.min(toS, serviceNowS()));
   return [
-    { name: "Carbs", items: meals, colour: look.carbs, unit: "g", draw: drawEvents },
+    { name: "Carbs", items: meals, colour: look.carbs, unit: "g", noun: "meal", draw: drawEvents },
     ...Object.entries(DOSE_LANES).map(doseLane),
     { name: "Basal", items: rates, colour: look.insulin, unit: "U/h", draw: drawRates },
   ].filter(({ items }) => items.length);
@@ -50,13 +50,14 @@ function rateSpans(basal, fromS, toS) {
 }
 
 /** Events too close for a label each share one, which says that it is a sum. */
-function drawEvents(context, { x, width }, { items, unit }) {
+function drawEvents(context, { x, width }, { items, unit, noun }) {
   const groups = [];
-  const label = ({ size, number }) => `${amount(size)} ${unit}${number > 1 ? ` in ${number}` : ""}`;
+  const label = ({ size, number }) => `${amount(size)} ${unit}${number > 1 ? ` in ${plural(number, noun)}` : ""}`;
   const room = (group) => context.measureText(label(group)).width + 14;
   for (const { timeS, size } of items) {
     const last = groups.at(-1);
-    if (last && x(timeS) < last.left + room(last)) Object.assign(last, { size: last.size + size, number: last.number + 1 });
+    if (last && x(timeS) < last.left + room(last))
+      Object.assign(last, { size: last.size + size, number: last.number + 1 });
     else groups.push({ left: x(timeS), size, number: 1 });
   }
   for (const group of groups) {

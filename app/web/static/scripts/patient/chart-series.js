@@ -30,7 +30,12 @@ export function seriesOf({ outlook, readings, atS, fromS, toS, isLive }, look, w
     line("value", { stroke: look.accent, width: 2.5, dash: [6, 5].map((length) => length * devicePixelRatio) }),
     ...Object.entries({ below: look.low, within: look.text, above: look.high }).map(inRange),
     dots(sensor.filter(isLater), look.text, look.surface),
-    dots(readings.filter((each) => !isFromSensor(each)), look.carbs, look.surface, 11),
+    dots(
+      readings.filter((each) => !isFromSensor(each)),
+      look.carbs,
+      look.surface,
+      11,
+    ),
   ];
   return {
     series: [{}, ...all.map(({ style }) => style)],
@@ -40,7 +45,10 @@ export function seriesOf({ outlook, readings, atS, fromS, toS, isLive }, look, w
 
 export function readoutAt(data, index, { unit, zone }) {
   const [value, lower, upper] = [FORECAST, LOWER, UPPER].map((series) => data[series][index]);
-  const measured = data.slice(FIRST_READINGS).map((values) => values[index]).find(Number.isFinite);
+  const measured = data
+    .slice(FIRST_READINGS)
+    .map((values) => values[index])
+    .find(Number.isFinite);
   const parts = [
     zone.time(data[0][index]),
     measured && `${unit.text(measured)} ${unit.name}`,

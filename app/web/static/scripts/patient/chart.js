@@ -63,7 +63,10 @@ export function glucoseChart(zone, pick, signal) {
     if (drawnKey && key.every((part, index) => part === drawnKey[index])) return;
     drawnKey = key;
     const period = `from ${zone.time(scene.fromS)} to ${zone.time(scene.toS)}`;
-    frame.setAttribute("aria-label", `Chart of glucose in ${unit.name} ${period}, ${outlook.forecast ? "with" : "without"} a forecast`);
+    frame.setAttribute(
+      "aria-label",
+      `Chart of glucose in ${unit.name} ${period}, ${outlook.forecast ? "with" : "without"} a forecast`,
+    );
     fill(legend, legendItems(scene));
     draw();
   }

@@ -2,7 +2,7 @@
 
 import { fill, h } from "../common/dom.js";
 import { readingText } from "../common/outlook.js";
-import { rangeOf } from "../common/units.js";
+import { TARGET_LOW_MG_DL, rangeOf } from "../common/units.js";
 import { MISSING, ago } from "../common/words.js";
 import { glucoseChart } from "./chart.js";
 import { horizonTiles } from "./horizons.js";
@@ -15,7 +15,12 @@ export function forecastCard(zone, spanSwitch, pick, signal) {
   const horizons = h("div");
   const provenance = h("p");
   const records = h("div.records", { tabindex: 0, role: "group", "aria-label": "Records" });
-  const disclosure = h("details", { ontoggle: showRecords }, h("summary", "Readings, doses and meals as a table"), records);
+  const disclosure = h(
+    "details",
+    { ontoggle: showRecords },
+    h("summary", "Readings, doses and meals as a table"),
+    records,
+  );
   const chart = glucoseChart(zone, pick, signal);
   const loading = h("p.loading", "Loading…");
   const body = h(
@@ -34,7 +39,8 @@ export function forecastCard(zone, spanSwitch, pick, signal) {
 
   function show(scene, { error, isSuperseded }) {
     shown = scene;
-    const isBlank = scene && !scene.outlook.reading && !scene.readings.length && !scene.doses.length && !scene.carbs.length;
+    const isBlank =
+      scene && !scene.outlook.reading && !scene.readings.length && !scene.doses.length && !scene.carbs.length;
     element.hidden = Boolean(scene ? isBlank : error);
     element.setAttribute("aria-busy", isSuperseded);
     loading.hidden = Boolean(scene);
@@ -44,7 +50,7 @@ export function forecastCard(zone, spanSwitch, pick, signal) {
     element.classList.toggle("is-past", !scene.isLive);
     fill(newest, newestReading(scene));
     fill(horizons, forecast && horizonTiles(scene));
-    fill(provenance, forecast && describe(forecast));
+    fill(provenance, forecast && describe(forecast, scene.unit));
     chart.show(scene);
     showRecords();
   }
@@ -65,10 +71,13 @@ function newestReading({ outlook: { reading, refusal, isOutdated }, isLive, unit
   ];
 }
 
-function describe({ model, horizons }) {
+function describe({ model, horizons }, unit) {
   return [
-    "Not for dosing. About 8 readings in 10 should fall in the likely range. ",
-    horizons[0].low_risk === null && h("strong", "This method cannot warn of a coming low. "),
-    `Method ${model.method}, from ${model.personal ? "the assigned" : "the shipped"} model.`,
+    h("strong", "Not a medical device, and not for dosing. "),
+    "The likely range should hold 8 readings in 10. ",
+    horizons[0].low_risk === null
+      ? h("strong", "This method cannot warn of a coming low. ")
+      : `A low is any reading under ${unit.text(TARGET_LOW_MG_DL)} until then. `,
+    `Model: ${model.method}, ${model.personal ? "assigned" : "shipped"}.`,
   ];
 }

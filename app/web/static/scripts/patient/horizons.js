@@ -2,7 +2,7 @@
 
 import { h } from "../common/dom.js";
 import { flagBadge, readingText } from "../common/outlook.js";
-import { TARGET_LOW_MG_DL, rangeOf } from "../common/units.js";
+import { rangeOf } from "../common/units.js";
 import { chance } from "../common/words.js";
 import { isFromSensor } from "./snapshot.js";
 
@@ -10,7 +10,10 @@ import { isFromSensor } from "./snapshot.js";
 const TRUTH_WITHIN_S = 150;
 
 export function horizonTiles(scene) {
-  return h("ol.horizons", scene.outlook.forecast.horizons.map((horizon) => tile(horizon, scene)));
+  return h(
+    "ol.horizons",
+    scene.outlook.forecast.horizons.map((horizon) => tile(horizon, scene)),
+  );
 }
 
 function tile(horizon, { unit, zone, isLive, readings }) {
@@ -24,11 +27,15 @@ function tile(horizon, { unit, zone, isLive, readings }) {
     flagBadge(flag),
     h(
       "dl",
-      fact("Chance it misleads", chance(erroneous)),
-      fact(`Chance under ${unit.text(TARGET_LOW_MG_DL)}`, chance(horizon.low_risk)),
+      fact("Risk it misleads", chance(erroneous)),
+      fact("Risk of a low", chance(horizon.low_risk)),
       !isLive && h("div.truth", h("dt", "What happened"), h("dd", truthText(horizon, readings, unit))),
     ),
-    reasons.length > 0 && h("ul.reasons", reasons.map(({ detail }) => h("li", detail))),
+    reasons.length > 0 &&
+      h(
+        "ul.reasons",
+        reasons.map(({ detail }) => h("li", detail)),
+      ),
   );
 }
 

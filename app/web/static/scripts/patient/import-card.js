@@ -5,7 +5,7 @@ import { card, fill, h, notice } from "../common/dom.js";
 import { button, errorNotice, field, select, suggesting } from "../common/forms.js";
 import { UNIT_CHOICES } from "../common/units.js";
 import { plural } from "../common/words.js";
-import { ZONE_NAMES } from "../common/zone.js";
+import { ZONE_NAMES, zoneNamed } from "../common/zone.js";
 import { changesIn, importReport } from "./import-report.js";
 
 const MAX_MB = 100;
@@ -16,7 +16,7 @@ const QUESTIONS = {
   ambiguous_date: "The file's dates can be read in two ways. Choose their order above.",
 };
 
-export function importCard(api, patient, zone, { onChange, showMoment }, signal) {
+export function importCard(api, patient, { onChange, showMoment }, signal) {
   const path = `patients/${patient.id}/imports`;
   const chooser = h("input", { type: "file", onchange: () => take(chooser.files) });
   const dropZone = h(
@@ -35,6 +35,7 @@ export function importCard(api, patient, zone, { onChange, showMoment }, signal)
   const outcome = h("div.stack", { role: "status", tabindex: -1 });
   let file = null;
   let step = 0;
+  const deviceZone = () => zoneNamed(settings.elements.timezone.value.trim() || patient.timezone);
 
   /** Shows the result of `work`, unless another step has begun meanwhile. */
   async function run(activity, failure, work, retry) {
@@ -78,43 +79,74 @@ export function importCard(api, patient, zone, { onChange, showMoment }, signal)
   }
 
   function preview() {
-    run(`Reading ${file.name}…`, `${file.name} was not read`, async () => {
-      const report = await send(true);
-      const isNews = changesIn(report) > 0;
-      return [
-        isNews
-          ? notice("info", `${file.name} was read. Nothing is stored yet`, h("p", "Check the first and last times against the device."))
-          : notice("info", `${file.name} holds nothing new`),
-        importReport(report, zone),
-        h("div.actions", isNews && button(`Import for ${patient.id}`, store, { class: "primary" }), button("Cancel", clear)),
-      ];
-    }, preview);
+    run(
+      `Reading ${file.name}…`,
+      `${file.name} was not read`,
+      async () => {
+        const report = await send(true);
+        const isNews = changesIn(report) > 0;
+        return [
+          isNews
+            ? notice(
+                "info",
+                `${file.name} was read. Nothing is stored yet`,
+                h("p", "Check the first and last times against the device."),
+              )
+            : notice("info", `${file.name} holds nothing new`),
+          importReport(report, deviceZone()),
+          h(
+            "div.actions",
+            isNews && button(`Import for ${patient.id}`, store, { class: "primary" }),
+            button("Cancel", clear),
+          ),
+        ];
+      },
+      preview,
+    );
   }
 
   function store() {
     const { name } = file;
     settings.hidden = true;
-    run(`Importing ${name}…`, `The import of ${name} was not confirmed`, async () => {
-      const report = await send(false);
-      onChange();
-      const showEnd = () => {
-        showMoment(toSeconds(report.last));
-        scrollTo(0, 0);
-      };
-      return [
-        notice("success", `${name} was imported`),
-        importReport(report, zone),
-        h("div.actions", button("Show its end in the chart", showEnd), button("Undo this import", () => undo(report.id))),
-      ];
-    }, store);
+    run(
+      `Importing ${name}…`,
+      `The import of ${name} was not confirmed`,
+      async () => {
+        const report = await send(false);
+        onChange();
+        const showEnd = () => {
+          showMoment(toSeconds(report.last));
+          scrollTo(0, 0);
+        };
+        return [
+          notice("success", `${name} was imported`),
+          importReport(report, deviceZone()),
+          h(
+            "div.actions",
+            button("Show its end in the chart", showEnd),
+            button("Undo this import", () => undo(report.id)),
+          ),
+        ];
+      },
+      store,
+    );
   }
 
   function undo(importId) {
-    run("Undoing…", "The import was not undone", async () => {
-      const { deleted, restored } = await api.request("DELETE", `${path}/${importId}`);
-      onChange();
-      return notice("success", "The import was undone", h("p", `${plural(deleted, "record")} removed, ${restored} put back.`));
-    }, () => undo(importId));
+    run(
+      "Undoing…",
+      "The import was not undone",
+      async () => {
+        const { deleted, restored } = await api.request("DELETE", `${path}/${importId}`);
+        onChange();
+        return notice(
+          "success",
+          "The import was undone",
+          h("p", `${plural(deleted, "record")} removed, ${restored} put back.`),
+        );
+      },
+      () => undo(importId),
+    );
   }
 
   // The whole page takes the drop.

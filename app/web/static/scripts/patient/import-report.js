@@ -26,7 +26,7 @@ export function changesIn(report) {
 
 export function importReport(report, zone) {
   const fact = (name, value) => h("div", h("dt", name), h("dd", value));
-  const moment = (time) => (time ? zone.dateAndTime(toSeconds(time)) : "none");
+  const moment = (time) => (time ? [zone.dateAndTime(toSeconds(time)), " ", h("small", zone.name)] : "none");
   const row = ([kind, name]) => {
     const { stored, updated, duplicates, rejected } = report[kind];
     return [name, ...[stored, updated, duplicates, rejected.length].map(count)];
@@ -40,7 +40,11 @@ export function importReport(report, zone) {
       fact("Last record", moment(report.last)),
     ),
     h("div.scores", table(["Kind", "New", "Changed", "Known", "Rejected"], Object.entries(KINDS).map(row))),
-    report.warnings.length > 0 && h("ul.remarks", report.warnings.map(({ detail }) => h("li", sentence(detail)))),
+    report.warnings.length > 0 &&
+      h(
+        "ul.remarks",
+        report.warnings.map(({ detail }) => h("li", sentence(detail))),
+      ),
     rejected.length > 0 &&
       h(
         "details",

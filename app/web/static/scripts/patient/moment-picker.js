@@ -14,14 +14,14 @@ export function momentPicker(zone, firstS, onPick) {
   const step = (seconds) => () => pick((pastS ?? serviceNowS()) + seconds);
   const input = h("input", {
     type: "datetime-local",
-    min: "1990-01-01T00:00",
+    min: "1900-01-01T00:00",
     max: "2199-12-31T23:59",
     "aria-label": "Moment",
     // A year that is half typed is not valid.
     onchange: () => input.value && input.validity.valid && pick(zone.fromWall(input.value)),
     onblur: update,
   });
-  const live = button("Now", () => pick(null));
+  const live = button("Now", () => pick(null), { class: "wide-only" });
 
   function update() {
     if (document.activeElement !== input) input.value = zone.toWall(pastS ?? serviceNowS());

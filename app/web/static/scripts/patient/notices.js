@@ -6,11 +6,18 @@ import { WARNINGS } from "../common/outlook.js";
 import { rangeOf } from "../common/units.js";
 import { duration, sentence } from "../common/words.js";
 
+// Models learn from people who treated their lows.
+const TREATED_LOWS = "A forecast that rises again does not mean that a low will pass by itself.";
+
 /** A warning that is no longer current is still told, but never as an alarm. */
 export function warningNotices({ outlook, isLive, atS, zone }) {
-  return outlook.warnings.map(({ code, detail }) => {
+  const isLowNow = outlook.warnings.some(({ code }) => code === "low_now");
+  const warnings = outlook.warnings.filter(({ code }) => !(isLowNow && code === "low_soon"));
+  return warnings.map(({ code, detail }) => {
     const { title, tone } = WARNINGS[code] ?? { title: "Warning", tone: "high" };
-    if (isLive && !outlook.isOutdated) return notice(tone, title, h("p", detail));
+    if (isLive && !outlook.isOutdated) {
+      return notice(tone, title, h("p", detail, tone === "low" && outlook.forecast && ` ${TREATED_LOWS}`));
+    }
     return notice(`${tone}.former`, `Warning at ${zone.time(atS)}: ${title.toLowerCase()}`, h("p", detail));
   });
 }
@@ -53,7 +60,8 @@ function refusalNotice({ outlook: { reading, refusal, isStale }, isLive, zone },
     );
   }
   if (refusal.code !== "insufficient_history") return notice("error", "No forecast", h("p", sentence(refusal.detail)));
-  if (reading) return notice("info", "Too few readings to forecast", h("p", "A forecast needs 30 minutes of readings."));
+  if (reading)
+    return notice("info", "Too few readings to forecast", h("p", "A forecast needs 30 minutes of readings."));
   if (!isLive) return notice("info", "No sensor readings up to that moment");
   return notice("info", "No sensor readings yet", h("p", "Connect an uploader, or import a device's export."));
 }

@@ -18,5 +18,8 @@ export function recordsTable({ readings, doses, basal, carbs, fromS, unit, zone 
   ].filter(([timeS]) => timeS >= fromS);
   if (!rows.length) return h("p", "Nothing was recorded in these hours.");
   rows.sort(([oneS], [otherS]) => otherS - oneS);
-  return table(["Time", "Record", "Value"], rows.map(([timeS, ...rest]) => [`${zone.day(timeS)}, ${zone.time(timeS)}`, ...rest]));
+  return table(
+    ["Time", "Record", "Value"],
+    rows.map(([timeS, ...rest]) => [`${zone.day(timeS)}, ${zone.time(timeS)}`, ...rest]),
+  );
 }

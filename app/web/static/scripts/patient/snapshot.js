@@ -1,6 +1,6 @@
 // Loads what the patient's view shows around one moment.
 
-import { HOUR_S, DAY_S, serviceNowS, toIso, toSeconds } from "../common/clock.js";
+import { DAY_S, HOUR_S, serviceNowS, toIso, toSeconds } from "../common/clock.js";
 import { STALE_AFTER_S, outlookOf } from "../common/outlook.js";
 
 const unit = "mg/dL";

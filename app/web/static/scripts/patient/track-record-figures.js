@@ -9,7 +9,10 @@ export function headlines({ horizons: [first], low_soon: lows }, unit) {
   const headline = (name, value, suffix, detail) =>
     h("div", h("dt", name), h("dd.value", h("b", value), " ", h("span.unit", suffix)), h("dd.muted", detail));
   const lead = lows.caught ? `Typically ${Math.round(lows.median_lead_minutes)} min ahead` : "None was warned of";
-  const rate = lows.false_alarms_per_day === null ? "Too short a time for a daily rate" : `${lows.false_alarms_per_day.toFixed(1)} a day`;
+  const rate =
+    lows.false_alarms_per_day === null
+      ? "Too short a time for a daily rate"
+      : `${lows.false_alarms_per_day.toFixed(1)} a day`;
   return h(
     "dl.headlines",
     headline(
@@ -49,7 +52,7 @@ export function regionTable({ horizons }, unit) {
 }
 
 function gradeRows(shares) {
-  const grades = { ap: "Clinically accurate", be: "Off, but harmless", ep: "Misleading" };
+  const grades = { ap: "Clinically accurate", be: "Benign error", ep: "Misleading" };
   return Object.entries(grades).map(([grade, name]) => [
     named(name, `CG-EGA ${grade.toUpperCase()}`),
     ...shares.map((each) => percent(each[`${grade}_percent`])),

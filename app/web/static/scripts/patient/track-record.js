@@ -1,6 +1,6 @@
 // How this patient's forecasts have done.
 
-import { serviceNowS, DAY_S, toIso, toSeconds } from "../common/clock.js";
+import { DAY_S, serviceNowS, toIso, toSeconds } from "../common/clock.js";
 import { emptyState, fill, h, notice } from "../common/dom.js";
 import { errorNotice, segmented } from "../common/forms.js";
 import { onUnitChange, unitFor } from "../common/units.js";
@@ -44,7 +44,10 @@ export function trackRecordCard(api, patient, zone, signal) {
     if (!record) return;
     fill(period, `${zone.date(toSeconds(record.from))} to ${zone.date(toSeconds(record.to))}`);
     if (record.horizons[0].rmse === null) {
-      return fill(body, emptyState("Too little to score yet", h("p", "It takes a few hours of unbroken sensor readings.")));
+      return fill(
+        body,
+        emptyState("Too little to score yet", h("p", "It takes a few hours of unbroken sensor readings.")),
+      );
     }
     const unit = unitFor(patient);
     const overlap = record.warnings.find(({ code }) => code === "overlaps_training");
@@ -63,10 +66,15 @@ export function trackRecordCard(api, patient, zone, signal) {
     disclosure.hidden = false;
   }
 
-  const periods = segmented("Days scored", DAYS.map((each) => [each, `${each} days`]), days, (chosen) => {
-    days = chosen;
-    reload();
-  });
+  const periods = segmented(
+    "Days scored",
+    DAYS.map((each) => [each, `${each} days`]),
+    days,
+    (chosen) => {
+      days = chosen;
+      reload();
+    },
+  );
   onUnitChange(show, signal);
   reload();
   const head = h("div.card-head", h("div", h("h2", "Track record"), period), periods);

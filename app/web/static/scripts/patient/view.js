@@ -28,10 +28,15 @@ export async function patientView({ api, scope }, patientId, firstAtS, signal) {
     history.replaceState(null, "", `#/patients/${patient.id}${pastS ? `?at=${toIso(pastS)}` : ""}`);
     refresher.supersede();
   });
-  const spans = segmented("Hours shown", HOURS.map((each) => [each, `${each} h`]), hours, (chosen) => {
-    hours = chosen;
-    refresher.refresh();
-  });
+  const spans = segmented(
+    "Hours shown",
+    HOURS.map((each) => [each, `${each} h`]),
+    hours,
+    (chosen) => {
+      hours = chosen;
+      refresher.refresh();
+    },
+  );
   const forecast = forecastCard(zone, spans, picker.pick, signal);
   const warnings = h("div.notices", { role: "alert" });
   const situation = h("div.notices", { role: "status" });
@@ -39,7 +44,7 @@ export async function patientView({ api, scope }, patientId, firstAtS, signal) {
   function show(state) {
     const { data } = state;
     const outlook = data && (data.isLive ? aged(data.outlook, state) : data.outlook);
-    const scene = data && { ...data, outlook, zone, unit: unitFor(patient), nowS: data.atS + state.elapsedS };
+    const scene = data && { ...data, outlook, zone, unit: unitFor(patient) };
     fill(warnings, scene && warningNotices(scene));
     fill(situation, situationNotices(scene, state, picker.pick));
     forecast.show(scene, state);
@@ -65,6 +70,6 @@ export async function patientView({ api, scope }, patientId, firstAtS, signal) {
     situation,
     forecast.element,
     trackRecord.element,
-    scope !== "read" && importCard(api, patient, zone, { onChange: reloadAll, showMoment: picker.pick }, signal),
+    scope !== "read" && importCard(api, patient, { onChange: reloadAll, showMoment: picker.pick }, signal),
   );
 }
