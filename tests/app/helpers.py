@@ -53,6 +53,17 @@ def reading(time_s, value, **more):
     return {"time": iso_utc(time_s), "value": value, **more}
 
 
+def nightscout_document(number):
+    """One that each of Nightscout's collections takes."""
+    return {
+        "_id": "a" * 24,
+        "date": 1000 * (NOON - 60),
+        "created_at": iso_utc(NOON - 60),
+        "sgv": number,
+        "notes": str(number),
+    }
+
+
 def wave(hours=3, end_s=NOON, step_s=300, level=140):
     """Smooth readings that end at `end_s`."""
     times_s = range(end_s - round(hours * HOUR), end_s + 1, step_s)

@@ -7,7 +7,7 @@ from starlette.routing import Mount
 
 from glucose.clock import iso_utc
 from tests.app.conftest import sqlite_only
-from tests.app.helpers import HOUR, NOON, enrol, ok, post, problem, reading, wave
+from tests.app.helpers import HOUR, NOON, enrol, nightscout_document, ok, post, problem, reading
 from tests.app.servers import bearer
 
 PUBLIC = {
@@ -25,14 +25,23 @@ OWN_PATIENT = re.compile(
     r"GET /v1/me|(GET|PATCH) /v1/patients/\{patient_id\}"
     r"|\w+ /v1/patients/\{patient_id\}/(readings|insulin|carbs|imports|export|forecast|backtest|accuracy)(/.+)?"
 )
+# Nightscout's clients ask these two before they have a secret, so they answer without saying anything of a patient.
+ASKED_WITHOUT_A_SECRET = {"GET /api/v1/status", "GET /api/v1/verifyauth"}
+NIGHTSCOUT_COLLECTIONS = ("entries", "treatments", "profile", "devicestatus", "activity")
 PERIOD = {"from": iso_utc(NOON - 24 * HOUR), "to": iso_utc(NOON + HOUR)}
+
+
+def says_something_of_the_victim(reply):
+    return re.search(r"victim|mmol|\b333\b", re.sub(r'"serverTime\w*":[^,]*', "", reply.text))
 
 
 @pytest.fixture
 def victim(client):
-    patient = enrol(client, "victim")
-    post(client, patient, "readings", [*wave(), reading(NOON, 333)])
+    patient = enrol(client, "victim", unit="mmol/L")
+    post(client, patient, "readings", reading(NOON, 333, unit="mg/dL"))
     post(client, patient, "carbs", {"time": iso_utc(NOON), "grams": 30})
+    for collection in NIGHTSCOUT_COLLECTIONS:
+        ok(client.post(f"/api/v1/{collection}", json=nightscout_document(333), headers=patient.headers))
     return patient
 
 
@@ -42,22 +51,28 @@ def walk(client, victim):
     routes = [route for route in client.app.routes if route.path not in PUBLIC]
     assert not [route.path for route in routes if isinstance(route, Mount)], "a mount has no guard"
     assert set(client.app.openapi()["paths"]) - PUBLIC <= {route.path_format for route in routes}
-    ids = {"patient_id": victim.id, "token_id": victim.token_id, "record_id": f"cgm-{NOON}"}
+    ids = {"patient_id": victim.id, "token_id": victim.token_id, "record_id": f"cgm-{NOON}", "tail": ""}
 
     def state():
-        return [client.get(f"{victim.url}{part}").text for part in ("", "/export", "/tokens")]
+        urls = [f"{victim.url}{part}" for part in ("", "/export", "/tokens")]
+        urls += [f"/api/v1/{collection}?find[notes]=333" for collection in NIGHTSCOUT_COLLECTIONS]
+        return [client.get(url, headers=victim.headers if "/api/" in url else None).text for url in urls]
 
-    def send_to_all(authorization):
+    def send_to_all(authorization, **nightscout_query):
         for route in routes:
             path = re.sub(r"\{(\w+)\}", lambda found: ids.get(found[1], "x"), route.path_format)
             for method in sorted(route.methods - {"HEAD"}):
-                query = PERIOD if path.startswith("/v1") else None
-                request = client.build_request(method, path, params=query, json=reading(NOON, 99))
+                if path.startswith("/api/"):
+                    query, body = {"find[notes]": 333, **nightscout_query}, nightscout_document(99)
+                else:
+                    query, body = PERIOD, reading(NOON, 99)
+                request = client.build_request(method, path, params=query, json=body)
                 del request.headers["authorization"]
                 request.headers.update(authorization)
-                yield f"{method} {route.path}", client.send(request)
+                yield f"{method} {route.path.removesuffix('{tail:path}')}", client.send(request)
 
     before = state()
+    assert all("333" in text for text in before[-len(NIGHTSCOUT_COLLECTIONS) :])
     yield send_to_all
     assert state() == before
 
@@ -65,19 +80,23 @@ def walk(client, victim):
 @sqlite_only
 @pytest.mark.parametrize("authorization", [{}, bearer("guess"), {"Authorization": "Bearer"}])
 def test_no_route_opens_without_a_token(walk, authorization):
-    statuses = {route: reply.status_code for route, reply in walk(authorization)}
+    replies = dict(walk(authorization, patient="victim"))
+    assert not any(says_something_of_the_victim(replies.pop(route)) for route in ASKED_WITHOUT_A_SECRET)
+    statuses = {route: reply.status_code for route, reply in replies.items()}
 
-    assert len(statuses) > 30
+    assert {"GET /v1/patients/{patient_id}/accuracy", "DELETE /api/v1/treatments"} <= statuses.keys()
     assert statuses == dict.fromkeys(statuses, 401)
 
 
 def test_one_patients_token_opens_nothing_of_anothers(client, walk):
-    for route, reply in walk(enrol(client).headers):
+    intruder = enrol(client).headers
+
+    for route, reply in [*walk(intruder), *walk(intruder, patient="victim")]:
         if "{patient_id}" in route:
             assert problem(reply) == (404, "unknown_patient"), route
         elif " /api/" in route or route == "GET /v1/me":
             # Here the token says whose data it is, so the route may answer, but not with the victim's.
-            assert not re.search(r"victim|\b333\b", re.sub(r'"serverTime\w*":[^,]*', "", reply.text)), route
+            assert not says_something_of_the_victim(reply), route
         else:
             assert problem(reply) == (403, "admin_only"), route
 
@@ -88,7 +107,8 @@ def test_a_read_only_token_reads_its_own_patient_and_changes_nothing(client, vic
 
     for route, reply in walk(bearer(token["token"])):
         if " /api/" in route:
-            assert route.startswith("GET") or reply.status_code in (401, 403), route
+            is_reading = route.startswith("GET") and not route.endswith("experiments/test")
+            assert reply.status_code == (200 if is_reading else 401), route
         elif OWN_PATIENT.fullmatch(route) and route.startswith("GET"):
             assert reply.status_code in (200, 409), route
         else:

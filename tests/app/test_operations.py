@@ -8,7 +8,7 @@ from app.database.tables import metadata
 from glucose.clock import iso_utc
 from tests.app.bundles import assign, register, shifted_bundle
 from tests.app.conftest import sqlite_only
-from tests.app.helpers import NOON, enrol, forecast_at, ok, post, wave
+from tests.app.helpers import NOON, enrol, forecast_at, nightscout_document, ok, post, wave
 from tests.app.servers import run_sql
 
 pytestmark = pytest.mark.usefixtures("no_trial")
@@ -87,6 +87,9 @@ def test_erasing_a_patient_leaves_nothing_of_theirs_and_all_of_the_others(client
         post(client, patient, "readings", wave())
         post(client, patient, "carbs", {"time": iso_utc(NOON), "grams": 30, "id": meal_id})
         ok(client.post(f"{patient.url}/imports", content=f"time,glucose_mg_dl\n{iso_utc(NOON)},99\n"))
+        for collection in ("entries", "treatments", "devicestatus"):
+            document = nightscout_document(120) | {"enteredBy": meal_id}
+            ok(client.post(f"/api/v1/{collection}", json=document, headers=patient.headers))
         assign(client, patient, register(client, shifted_bundle(10), patient_id=patient.id))
         forecast_at(client, patient)
         client.portal.call(client.app.state.services.forecasts._profiles.drain)
@@ -99,7 +102,7 @@ def test_erasing_a_patient_leaves_nothing_of_theirs_and_all_of_the_others(client
     erased = enrol(client)
     fill(erased, "a-meal-of-the-erased")
     assert all(len(table) == 2 * len(others[name]) for name, table in rows().items())
-    assert all(others[name] for name in ("readings", "events", "profiles", "imports", "bundles", "assignments"))
+    assert all(others.values()), "a table is left out of this test"
 
     ok(client.delete(erased.url))
 
