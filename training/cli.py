@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 from glucose.formats import FormatError
 from models.bundle import BundleError
-from training.commands import evaluate, fit, personalize, simulate
+from training.commands import evaluate, fit, personalize, reproduce, simulate
 from training.errors import TrainingError
 
-_COMMANDS = (fit, personalize, evaluate, simulate)
+_COMMANDS = (fit, personalize, evaluate, simulate, reproduce)
 _EXTRA_OF_LIBRARY = {
     **dict.fromkeys(("torch", "tqdm", "sklearn", "matplotlib", "rich"), "train"),
     **dict.fromkeys(("dask", "distributed"), "cluster"),
@@ -35,6 +35,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return args.run(args)
     except (TrainingError, FormatError, BundleError, OSError) as error:
         message = str(error)
+    except KeyboardInterrupt:
+        print("glucast-train: interrupted", file=sys.stderr)
+        return 130
     except ModuleNotFoundError as error:
         extra = _EXTRA_OF_LIBRARY.get((error.name or "").partition(".")[0])
         if extra is None:

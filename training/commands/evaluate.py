@@ -8,6 +8,7 @@ from pathlib import Path
 
 from glucose.formats.arguments import add_read_arguments, read_options
 from models.bundle import Bundle, read_bundle_file, shipped_bundle
+from training.commands.arguments import person_name
 from training.errors import TrainingError
 from training.files import read_history, write_whole
 
@@ -66,6 +67,6 @@ def open_bundle(name: str) -> Bundle:
 def _named(paths: Sequence[Path]) -> dict[str, Path]:
     """A file given twice counts once. A person is named after their file, or its whole path where names clash."""
     distinct = {path.resolve(): path for path in paths}.values()
-    names = [Path(path.name.removesuffix(".gz")).stem for path in distinct]
+    names = [person_name(path) for path in distinct]
     uses = Counter(names)
     return {name if uses[name] == 1 else str(path): path for name, path in zip(names, distinct, strict=True)}

@@ -1,21 +1,25 @@
-"""Train methods on one person's history or on many, and export them as a bundle."""
+"""Train methods on one person's history or on many, and export them as a bundle, or as one for each person."""
 
 import argparse
-import json
 from pathlib import Path
 
 from glucose.formats.arguments import add_read_arguments, read_options
 from models.bundle import read_bundle_file
+from training.commands.arguments import add_settings_arguments, add_worker_arguments, refuse_without, settings_of
 from training.errors import TrainingError
 from training.files import read_history, write_whole
-from training.settings import Option, Settings
+from training.many.batch import for_each
+from training.many.fit_each import Recipe, files_by_person, fit_person
+from training.many.workers import open_workers
 
 DEFAULT_METHOD = "steady"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="one history for each person")
-    parser.add_argument("--out", required=True, type=Path, metavar="BUNDLE", help="the zip file to write")
+    parser.add_argument(
+        "--out", required=True, type=Path, metavar="BUNDLE", help="the zip file to write; with --each, a folder"
+    )
     parser.add_argument(
         "--methods",
         type=_names,
@@ -23,26 +27,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"the first is the bundle's default (default: {DEFAULT_METHOD}, or the default method of --init)",
     )
     parser.add_argument("--init", type=Path, metavar="BUNDLE", help="fine-tune this bundle's methods, at its size")
-    parser.add_argument("--size", choices=("compact", "paper"), default="compact", help="paper can take days")
-    parser.add_argument("--quick", action="store_true", help="a smoke run of seconds; not for real use")
-    parser.add_argument("--seed", type=int, default=0, help="the same seed, data and machine give the same bundle")
     parser.add_argument(
-        "--set", type=_option, action="append", default=[], metavar="METHOD.OPTION=VALUE", help="change an option"
+        "--adapt-from",
+        nargs="+",
+        type=Path,
+        default=[],
+        metavar="FILE",
+        help="another population's histories, from which crnn is adapted by gradient reversal",
     )
-    parser.add_argument("--checkpoints", type=Path, metavar="FOLDER", help="a rerun skips the methods kept here")
+    add_settings_arguments(parser)
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument("--checkpoints", type=Path, metavar="FOLDER", help="a rerun skips the methods kept here")
+    how.add_argument("--each", action="store_true", help="a bundle for each file; a rerun skips the finished ones")
+    add_worker_arguments(parser, "--each")
     add_read_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    from training.fit import fit_bundle
+    from training.fit import build_methods, fit_bundle
 
-    if args.out.is_dir():
-        raise TrainingError(f"--out must name a file, and {args.out} is a folder")
+    refuse_without(args, "each", "workers", "scheduler")
+    if args.out.exists() and args.out.is_dir() != args.each:
+        wanted, found = ("folder", "file") if args.each else ("file", "folder")
+        raise TrainingError(f"--out must name a {wanted}, and {args.out} is a {found}")
     parent = read_bundle_file(args.init) if args.init else None
     methods = args.methods or [parent.manifest.default_method if parent else DEFAULT_METHOD]
-    histories = [read_history(path, read_options(args)) for path in args.files]
-    settings = Settings(args.size, args.quick, args.seed, dict(args.set))
-    bundle = fit_bundle(histories, methods, settings, parent=parent, checkpoints=args.checkpoints)
+    settings, options = settings_of(args), read_options(args)
+    # A mistake in these is told once, and before any file is read.
+    build_methods(methods, settings, parent)
+    if args.adapt_from and "crnn" not in methods:
+        raise TrainingError("--adapt-from is for crnn: add it to --methods")
+    source = [read_history(path, options) for path in args.adapt_from]
+    if args.each:
+        recipe = Recipe(methods, settings, args.init.read_bytes() if args.init else None, source)
+        files = files_by_person(args.files)
+        args.out.mkdir(parents=True, exist_ok=True)
+        return for_each(
+            list(files),
+            lambda name, workers: fit_person(files[name], options, recipe, args.out / f"{name}.zip", workers),
+            open_workers(args.scheduler, args.workers),
+        )
+    histories = [read_history(path, options) for path in args.files]
+    adapt = {"source": source} if source else {}
+    bundle = fit_bundle(histories, methods, settings, parent=parent, checkpoints=args.checkpoints, **adapt)
     write_whole(args.out, bundle)
     print(f"Wrote {args.out} ({len(bundle) / 1e6:.1f} MB); its default method is {methods[0]}.")
     return 0
@@ -50,13 +77,3 @@ def run(args: argparse.Namespace) -> int:
 
 def _names(text: str) -> list[str]:
     return [name.strip() for name in text.split(",")]
-
-
-def _option(text: str) -> tuple[str, Option]:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise argparse.ArgumentTypeError(f"{text!r} is not METHOD.OPTION=VALUE")
-    try:
-        return key, json.loads(value)
-    except ValueError:
-        return key, value

@@ -1,7 +1,6 @@
 """Write history CSVs for virtual people with type 1 diabetes (needs the extra `sim`)."""
 
 import argparse
-from collections.abc import Callable
 from datetime import UTC, date, datetime, time
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from glucose.clock import DAY_S, ZoneClock
 from glucose.formats import write_history_csv
 from glucose.plausibility import EARLIEST_TIME_S
 from glucose.records import Records
+from training.commands.arguments import at_least
 from training.errors import TrainingError
 from training.simulation.devices import DEFAULT_START, record
 from training.simulation.scenario import GROUPS, PEOPLE, Scenario, live
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="children, adolescents, adults (ten of each), all, or names such as child-001,adult-010 "
         "(default: %(default)s)",
     )
-    parser.add_argument("--days", type=_at_least(1), default=29, help="days for each person (default: %(default)s)")
+    parser.add_argument("--days", type=at_least(1), default=29, help="days for each person (default: %(default)s)")
     parser.add_argument(
         "--interval", type=int, choices=(1, 5, 15), default=5, help="minutes between readings (default: %(default)s)"
     )
@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="papers: the meals and boluses of De Bois et al., as published. plausible (default): the same, with "
         "portions scaled by body weight and lows treated",
     )
-    parser.add_argument("--seed", type=_at_least(0), default=0, help="the same seed gives the same files (default: 0)")
+    parser.add_argument("--seed", type=at_least(0), default=0, help="the same seed gives the same files (default: 0)")
     parser.add_argument(
         "--start", type=_day, default=DEFAULT_START, metavar="YYYY-MM-DD", help="first day, UTC (default: 2024-01-01)"
     )
@@ -84,15 +84,6 @@ def _people(text: str) -> list[str]:
                 f"unknown person {name!r}: use children, adolescents, adults, all, or child-001 to adult-010"
             )
     return list(dict.fromkeys(person for name in names for person in known[name]))
-
-
-def _at_least(least: int) -> Callable[[str], int]:
-    def whole_number(text: str) -> int:
-        if not text.isdecimal() or int(text) < least:
-            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least {least}")
-        return int(text)
-
-    return whole_number
 
 
 def _day(text: str) -> datetime:

@@ -1,0 +1,141 @@
+import json
+import math
+
+import pytest
+import torch
+
+from glucose.grid import GridSpec
+from tests.training.learnable import learnable_history, write_learnable
+from training.cli import main
+from training.experiments import fusion, residual, six_models, transfer
+from training.experiments.children import MINUTE_GRID
+from training.experiments.findings import Below, Paper, holds
+from training.experiments.parts import NESTED_FOLDS, cross_validation_fold
+from training.experiments.recorded import Recorded, recorded_table
+from training.experiments.trials import build, fit, score
+from training.methods.last_hour import LastHourModel
+from training.samples import Samples, build_samples
+from training.settings import Settings
+
+QUICK = Settings(quick=True)
+INPUTS = (*LastHourModel.input_names, "observed")
+
+
+@pytest.fixture(scope="module")
+def samples():
+    return build_samples([learnable_history(3)], INPUTS, QUICK, augment=False)
+
+
+@pytest.fixture(scope="module")
+def cohorts(tmp_path_factory):
+    """Reading the `test` person would fail, since they have no file."""
+    folder = tmp_path_factory.mktemp("cohorts")
+    splits = ["train"] * 2 + ["transfer"] * 3
+    for seed, split in enumerate(splits):
+        write_learnable(folder / f"p{seed}.csv", days=3, seed=seed, level=150 if split == "train" else 110)
+    rows = [f"p{seed}.csv,{split}" for seed, split in enumerate([*splits, "test"])]
+    (folder / "people.csv").write_text("\n".join(["file,split", *rows]))
+    return str(folder)
+
+
+@pytest.mark.parametrize("experiment", [six_models, fusion, residual, transfer])
+def test_every_claim_holds_on_its_papers_own_table(experiment):
+    for text, claim in experiment.PAPER.claims.items():
+        assert holds(claim, experiment.PAPER.published_results()) is True, text
+
+
+def test_a_claim_is_judged_on_the_mean_and_counted_by_person():
+    paper = Paper("Trial", {"rmse": "RMSE"}, {"new": (1.5,)}, {"New is better": [Below("rmse", ["new"], ["old"])]})
+
+    def people(*figures):
+        return {str(place): {"new": {"rmse": new}, "old": {"rmse": 10}} for place, new in enumerate(figures)}
+
+    first, *_, claims = paper.tables({"a": people(9, 9, 15), "b": people(9, math.nan), "c": people(math.nan)})
+    assert first.rows == [["new", "11.00 (1.5)"], ["old", "10.00"]]
+    assert claims.rows == [["New is better", "failed (true for 2 of 3)", "held (true for 1 of 1)", "too little data"]]
+
+
+def test_the_folds_are_all_the_permutations_and_share_no_truth(samples):
+    folds = [cross_validation_fold(samples, fold, 0, 120) for fold in range(NESTED_FOLDS)]
+    assert len({(int(parts.validation.rows[0]), int(parts.test.rows[0])) for parts in folds}) == NESTED_FOLDS
+    for parts in folds:
+        truths = [set((part["origin_s"][:, None] + 300 * torch.arange(25)).flatten().tolist()) for part in parts]
+        assert len(set.union(*truths)) == sum(map(len, truths))
+        assert len(parts.fitting) > 1.7 * len(parts.test)
+
+
+def test_persistence_scores_what_the_wave_says(samples):
+    # A wave of 60 mg/dL and 310 minutes, less itself 30 minutes earlier, is a wave of this amplitude.
+    amplitude = 2 * 60 * math.sin(math.pi * 30 / 310)
+    figures = score(build("persistence", QUICK, 60), samples, [30])
+    assert figures["rmse_30"] == pytest.approx(amplitude / 2**0.5, rel=0.02)
+    assert figures["drmse_30"] == pytest.approx(amplitude * 2 * math.pi / 310 / 2**0.5, rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["dcp", "acp", "awa"])
+def test_looking_up_base_forecasts_equals_recomputing_them(name):
+    history, options = learnable_history(1, interval_minutes=1), {f"{name}.bases": "gp_dp,elm"}
+    short, recomputing, recorded = (
+        Settings(quick=True, options=options, grid=grid) for grid in (MINUTE_GRID, GridSpec(60, 159), GridSpec(60, 100))
+    )
+    by_hour, by_window = (build_samples([history], INPUTS, one, augment=False) for one in (short, recomputing))
+    parts = cross_validation_fold(by_hour, 0, 3, 30)
+    bases = {base: fit(build(base, short, 30), parts) for base in ("gp_dp", "elm")}
+    table = recorded_table(by_hour, bases, recorded.grid.steps)
+    looking_up = build(name, recorded, 30, {base: Recorded(recorded, base) for base in bases})
+    fit(looking_up, type(parts)(*(Samples(table, part.rows) for part in parts)))
+    whole = build(name, recomputing, 30, bases)
+    whole.load_state_dict(looking_up.state_dict())
+    got, expected = (
+        looking_up.predict(Samples(table, parts.test.rows)),
+        whole.predict(Samples(by_window.table, parts.test.rows)),
+    )
+    assert got.value.std() > 20
+    torch.testing.assert_close(got.value, expected.value, atol=0.05, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("paper", "experiment", "flags", "tables"),
+    [
+        ("six-models", six_models, [], 2),
+        ("fusion", fusion, [], 3),
+        ("residual", residual, ["--set", "residual.members=1", "--set", "residual.steps=8"], 1),
+        ("transfer", transfer, [], 1),
+    ],
+)
+def test_a_paper_is_reproduced_and_a_rerun_fits_nothing(
+    paper, experiment, flags, tables, cohorts, tmp_path, capsys, monkeypatch
+):
+    data = [] if paper == "six-models" else ["--cohorts", cohorts]
+    command = ["reproduce", paper, "--quick", "--people", "1", "--out", str(tmp_path), *data, *flags]
+    assert main(command) == 0
+    printed = capsys.readouterr().out
+    findings = json.loads((tmp_path / f"{paper}.json").read_text())
+    assert len(findings) == tables
+    figure = next(iter(experiment.PAPER.columns))
+    for (results,) in (people.values() for people in findings.values()):
+        assert results.keys() > experiment.PAPER.published.keys()
+        assert min(figures[figure] for figures in results.values()) < results["persistence"][figure]
+        for model, published in experiment.PAPER.published.items():
+            assert f"{results[model][figure]:.2f} ({published[0]:g})" in printed
+    monkeypatch.setattr(experiment, "fit", lambda *_, **__: pytest.fail("fitted again"))
+    assert main(command) == 0
+    assert capsys.readouterr().out == printed
+    with pytest.raises(pytest.fail.Exception, match="fitted again"):
+        main([*command, "--seed", "1"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["residual"], "name their folder with --cohorts"),
+        (["six-models", "--folds", "13"], "at most 12"),
+        (["six-models", "--set", "lstm.colour=1"], "unknown option"),
+        (["residual", "--cohorts", "{cohorts}", "--people", "2"], "nobody is left to pre-train on"),
+        (["transfer", "--cohorts", "{empty}"], "found no histories"),
+    ],
+)
+def test_a_mistake_names_its_cause(cohorts, tmp_path, capsys, arguments, cause):
+    filled = [argument.format(cohorts=cohorts, empty=tmp_path) for argument in arguments]
+    assert main(["reproduce", *filled, "--out", str(tmp_path / "out")]) == 1
+    assert cause in capsys.readouterr().err

@@ -1,0 +1,69 @@
+"""Six personal models at 30 minutes, under nested cross-validation.
+
+De Bois, El Yacoubi and Ammi, "Study of Short-Term Personalized Glucose Predictive Models on Type-1 Diabetic Children",
+2019, table I.
+"""
+
+from functools import partial
+
+from training.experiments.children import MINUTE_GRID, SENSORS, Child, child_names
+from training.experiments.findings import Below, Findings, Paper, Results, mean_results
+from training.experiments.parts import NESTED_FOLDS, cross_validation_fold
+from training.experiments.study import Study
+from training.experiments.trials import build, fit, score
+from training.settings import Settings
+
+_HORIZON = 30
+_COMPACT_OPTIONS = {"lstm.steps": 1000}
+
+PAPER = Paper(
+    "Six models at 30 minutes",
+    columns={"rmse_30": "RMSE"}
+    | {
+        f"{region}_{label}_30": f"{region} {label.upper()} %"
+        for region in ("hypo", "eu", "hyper")
+        for label in ("ap", "ep")
+    }
+    | {"worst_ep_30": "worst region's EP %"},
+    published={
+        "elm": (11.24, 96.01, 3.85, 92.95, 1.01, 75.95, 5.47, 5.47),
+        "gp_rbf": (7.84, 94.82, 5.11, 97.15, 0.12, 97.53, 0.51, 5.11),
+        "lstm": (7.08, 99.01, 0.87, 97.46, 0.09, 97.79, 0.42, 0.87),
+        "svr": (5.92, 99.22, 0.74, 97.29, 0.09, 97.99, 0.29, 0.74),
+        "ffnn": (5.43, 99.09, 0.81, 95.29, 0.40, 88.60, 2.08, 2.08),
+        "gp_dp": (5.16, 99.37, 0.61, 96.87, 0.27, 95.63, 1.03, 1.03),
+    },
+    claims={
+        "GP-DP has the lowest RMSE": [Below("rmse_30", ["gp_dp"], ["elm", "gp_rbf", "lstm", "svr", "ffnn"])],
+        "ELM has the highest RMSE": [Below("rmse_30", ["gp_rbf", "lstm", "svr", "ffnn", "gp_dp"], ["elm"])],
+        "FFNN beats LSTM in RMSE, yet has more EP when glucose is high": [
+            Below("rmse_30", ["ffnn"], ["lstm"]),
+            Below("hyper_ep_30", ["lstm"], ["ffnn"]),
+        ],
+        "LSTM, SVR and GP-DP have the fewest EP in their worst region": [
+            Below("worst_ep_30", ["lstm", "svr", "gp_dp"], ["elm", "gp_rbf", "ffnn"])
+        ],
+    },
+)
+
+
+def run(study: Study) -> Findings:
+    settings = study.settings_for(MINUTE_GRID, _COMPACT_OPTIONS)
+    findings: Findings = {data: {} for data in SENSORS}
+    for place, name in enumerate(child_names(study)):
+        for data, noise in SENSORS.items():
+            compare = partial(_compare, Child(study, name, noise), settings, place)
+            folds = [
+                study.kept(f"six models, {data}, {name}, fold {fold + 1}", settings, partial(compare, fold))
+                for fold in range(study.fold_count(NESTED_FOLDS))
+            ]
+            findings[data][name] = mean_results(folds)
+    return findings
+
+
+def _compare(child: Child, settings: Settings, place: int, fold: int) -> Results:
+    parts = cross_validation_fold(child.samples, fold, place, _HORIZON)
+    return {
+        name: score(fit(build(name, settings, _HORIZON), parts), parts.test, [_HORIZON])
+        for name in (*PAPER.published, "persistence")
+    }
