@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 from glucose.formats.errors import RecordError
 from glucose.records import OutOfRange
@@ -44,6 +45,7 @@ def tidy(text: str) -> str:
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.strip("'")
 
 
+@lru_cache(maxsize=16)
 def unit_named_in(text: str) -> Unit | None:
     label = words(text)
     named = [unit for unit, name in _UNIT_NAMES.items() if name.search(label)]

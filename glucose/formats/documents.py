@@ -19,19 +19,23 @@ _JSON_START = re.compile(rb'\s*(\[\s*[\[{\]]|\{\s*["}])')
 class Fields:
     """A JSON object's values by key, in any letter case. What is absent, or of the wrong type, is empty."""
 
+    __slots__ = ("_document", "_known_spellings")
+
     def __init__(self, document: object) -> None:
         self._document = document if isinstance(document, dict) else {}
-        self._spellings = _spellings(tuple(self._document))
+        self._known_spellings: dict[str, str] | None = None
 
     def __contains__(self, key: str) -> bool:
-        return key.lower() in self._spellings
+        return key in self._document or self._spelling(key) is not None
 
     def get(self, *keys: str) -> Any:
         """The first of these that has a value."""
         for key in keys:
-            if (spelling := self._spellings.get(key.lower())) is None:
-                continue
-            value = self._document[spelling]
+            value = self._document.get(key)
+            if value is None:
+                if (spelling := self._spelling(key)) is None:
+                    continue
+                value = self._document[spelling]
             while isinstance(value, dict) and len(value) == 1 and next(iter(value)) in _MONGO_WRAPPERS:
                 value = next(iter(value.values()))
             if value is not None and value != "":
@@ -39,12 +43,15 @@ class Fields:
         return None
 
     def text(self, *keys: str) -> str:
+        value = self._document.get(keys[0])
+        if value and type(value) is str:
+            return value.strip()
         value = self.get(*keys)
         return "" if value is None or isinstance(value, (dict, list)) else str(value).strip()
 
     def word(self, *keys: str) -> str:
         text = self.text(*keys)
-        return text and tidy(text).lower().rstrip(".")
+        return text.lower() if text.isascii() and text.isalpha() else text and tidy(text).lower().rstrip(".")
 
     def child(self, key: str) -> "Fields":
         return Fields(self._nested(key))
@@ -52,6 +59,11 @@ class Fields:
     def children(self, key: str) -> list["Fields"]:
         nested = self._nested(key)
         return [Fields(item) for item in nested] if isinstance(nested, list) else []
+
+    def _spelling(self, key: str) -> str | None:
+        if self._known_spellings is None:
+            self._known_spellings = _spellings(tuple(self._document))
+        return self._known_spellings.get(key.lower())
 
     def _nested(self, key: str) -> Any:
         """Some exports put an object or a list in a string."""

@@ -1,76 +1,126 @@
-"""The sheets of an xlsx workbook, as tables."""
+"""The sheets of an xlsx workbook, as tables of text.
+
+openpyxl finds the sheets and knows which styles are dates. The cells are streamed here, several times faster.
+"""
 
 import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, time, timedelta
-from functools import partial
-from typing import Any
-from xml.etree.ElementTree import iterparse
+from datetime import timedelta
+from functools import lru_cache, partial
+from xml.etree.ElementTree import Element, iterparse
 
 from defusedxml.ElementTree import iterparse as safe_iterparse
 
+from glucose.clock import DAY_S
 from glucose.formats.errors import FormatError
 from glucose.formats.tables import MAX_COLUMNS, Row, Table
 
 # One shared string can fill any number of cells.
 _MAX_CELL_CHARS = 500
-_HALF_SECOND = timedelta(milliseconds=500)
+_MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
+_ROW, _VALUE, _INLINE, _SHARED, _TEXT, _RUN = (_MAIN + tag for tag in ("row", "v", "is", "si", "t", "r"))
+_SHARED_STRINGS = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+# No date is this near the epoch, so such a number is a time of day or a duration.
+_MAX_DURATION_DAYS = 61
 
 
 def sheet_tables(name: str, data: bytes) -> list[Table]:
-    # Imported here because it takes longer to load than most files take to read.
-    from openpyxl.reader.excel import ExcelReader
-    from openpyxl.styles.stylesheet import apply_stylesheet
-
-    # The steps of `load_workbook`, less the sheets: it parses those in pure Python, and some of them twice.
-    with _refusing_damage():
-        reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-        reader.read_manifest()
-        reader.read_strings()
-        reader.read_workbook()
-        apply_stylesheet(reader.archive, reader.wb)
-        paths = dict.fromkeys(link.target for _, link in reader.parser.find_sheets() if "worksheet" in link.Type)
-        return [Table(name, partial(_rows, reader, path)) for path in paths]
+    with _refusing_damage(), warnings.catch_warnings(action="ignore"):
+        workbook = _Workbook(data)
+    return [Table(name, partial(workbook.rows, path)) for path in workbook.sheet_paths]
 
 
 @contextmanager
 def _refusing_damage() -> Iterator[None]:
-    """openpyxl has no error type of its own for a damaged workbook, and its messages and warnings quote cells."""
-    warnings.filterwarnings("ignore", module="openpyxl")
     try:
         yield
+    # The library documents no exceptions, and raises whatever its XML and zip parsers do.
     except Exception:
         raise FormatError("damaged_file", "the workbook is damaged: save it again, as xlsx or CSV") from None
 
 
-def _rows(reader: Any, path: str) -> Iterator[Row]:
-    from openpyxl.worksheet._reader import ROW_TAG, WorkSheetParser
+class _Workbook:
+    def __init__(self, data: bytes) -> None:
+        # Imported here because it takes longer to load than most files take to read.
+        from openpyxl.reader.excel import ExcelReader
+        from openpyxl.styles.stylesheet import apply_stylesheet
 
-    with _refusing_damage():
-        book = reader.wb
-        parser = WorkSheetParser(
-            None, reader.shared_strings, True, book.epoch, book._date_formats, book._timedelta_formats
-        )
+        reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        reader.read_manifest()
+        reader.read_workbook()
+        apply_stylesheet(reader.archive, reader.wb)
+        links = (link for _, link in reader.parser.find_sheets())
+        self.sheet_paths = list(dict.fromkeys(link.target for link in links if "worksheet" in link.Type))
+        self._archive = reader.archive
+        self._epoch = reader.wb.epoch.date()
+        self._date_styles = set(map(str, reader.wb._date_formats))
+        strings = reader.package.find(_SHARED_STRINGS)
+        self._strings = list(map(_string, self._elements(strings.PartName[1:], _SHARED))) if strings else []
+
+    def rows(self, path: str) -> Iterator[Row]:
+        with _refusing_damage():
+            line = 0
+            for row in self._elements(path, _ROW):
+                line, cells = int(row.get("r", line + 1)), list[str]()
+                for cell in row:
+                    column = _column(cell.get("r", "").rstrip("0123456789")) or len(cells) + 1
+                    if len(cells) < column <= MAX_COLUMNS:
+                        cells += [""] * (column - len(cells))
+                        cells[-1] = self._text(cell)
+                if "".join(cells).strip():
+                    yield line, cells
+
+    def _elements(self, path: str, tag: str) -> Iterator[Element]:
         # Entities are declared before the first element, so the safe parser need not go further than that.
-        next(safe_iterparse(reader.archive.open(path), ("start",), forbid_dtd=True))
-        for _, element in iterparse(reader.archive.open(path)):
-            if element.tag == ROW_TAG:
-                line, cells = parser.parse_row(element)
+        next(safe_iterparse(self._archive.open(path), ("start",), forbid_dtd=True))
+        for _, element in iterparse(self._archive.open(path)):
+            if element.tag == tag:
+                yield element
                 element.clear()
-                texts = {cell["column"] - 1: _text(cell["value"]) for cell in cells if cell["column"] <= MAX_COLUMNS}
-                if any(map(str.strip, texts.values())):
-                    yield line, [texts.get(column, "") for column in range(max(texts) + 1)]
+
+    def _text(self, cell: Element) -> str:
+        kind, value = cell.get("t", "n"), cell.findtext(_VALUE)
+        if not value:
+            inline = cell.find(_INLINE)
+            return "" if inline is None else _string(inline)
+        if kind == "s":
+            return self._strings[int(value)]
+        if kind == "b":
+            return str(value == "1")
+        if kind == "n":
+            return self._moment(float(value)) if cell.get("s", "0") in self._date_styles else _number(value)
+        return value[:_MAX_CELL_CHARS]
+
+    def _moment(self, days: float) -> str:
+        if not 0 <= days < 1e6:
+            return "#VALUE!"
+        # Days are stored as binary fractions, so 08:00:00 may come back as 07:59:59.999.
+        day, seconds = divmod(round(days * DAY_S), DAY_S)
+        if day < _MAX_DURATION_DAYS:
+            return _clock(day * DAY_S + seconds)
+        return f"{self._epoch + timedelta(day)} {_clock(seconds)}"
 
 
-def _text(value: object) -> str:
-    """Times are stored as fractions of a day, so they come back a hair early or late."""
-    if isinstance(value, datetime):
-        return (value + _HALF_SECOND).isoformat(" ", "seconds")
-    if isinstance(value, time):
-        value = timedelta(hours=value.hour, minutes=value.minute, seconds=value.second + value.microsecond / 1e6)
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return "" if value is None else str(value)[:_MAX_CELL_CHARS]
+def _string(element: Element) -> str:
+    """Plain, or in runs of different fonts."""
+    text = element.findtext(_TEXT) or "".join(run.findtext(_TEXT, "") for run in element.iter(_RUN))
+    return text[:_MAX_CELL_CHARS]
+
+
+@lru_cache(maxsize=1024)
+def _number(value: str) -> str:
+    """As short as it can be: Excel stores 6.1 as 6.0999999999999996."""
+    return repr(float(value)).removesuffix(".0")
+
+
+@lru_cache(maxsize=2048)
+def _clock(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+@lru_cache(maxsize=MAX_COLUMNS)
+def _column(letters: str) -> int:
+    """Counted from 1, or 0 where the cell does not say."""
+    return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters[:3])))

@@ -43,16 +43,16 @@ def read(documents: Sequence[object], into: Collector) -> str:
 def _resources(documents: Sequence[object], depth: int) -> Iterator[object]:
     for document in documents:
         fields = Fields(document)
-        entries = fields.get("entry")
-        if fields.word("resourceType") == "bundle" and isinstance(entries, list) and depth < _MAX_BUNDLE_DEPTH:
+        entries = fields.get("entry") if fields.word("resourceType") == "bundle" else None
+        if isinstance(entries, list) and depth < _MAX_BUNDLE_DEPTH:
             yield from _resources([Fields(entry).get("resource") for entry in entries], depth + 1)
         else:
             yield document
 
 
 def _read_quantity(into: Collector, at: Moment, quantity: Fields, source: Source) -> None:
-    unit = unit_named_in(quantity.text("code", "unit"))
-    if unit is None or quantity.get("value") is None:
+    value, unit = quantity.get("value"), unit_named_in(quantity.text("code", "unit"))
+    if unit is None or value is None:
         into.reject("readings", at.position, "the observation has no quantity in mg/dL or mmol/L")
     else:
-        into.reading(at, quantity.get("value"), unit, source, _MARKS.get(quantity.text("comparator")[:1]))
+        into.reading(at, value, unit, source, _MARKS.get(quantity.text("comparator")[:1]))

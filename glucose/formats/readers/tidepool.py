@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import lru_cache
 from itertools import pairwise
 
 from glucose.formats.cells import number, range_word, unit_named_in
@@ -24,7 +23,6 @@ _ACTING_TYPES = {
     "long": InsulinKind.LONG_ACTING,
 }
 _MS_PER_MINUTE = 60_000
-_unit = lru_cache(maxsize=8)(unit_named_in)
 _MAX_OFFSET_MINUTES = 15 * 60
 
 
@@ -58,7 +56,7 @@ def _read_glucose(into: Collector, at: Moment, fields: Fields) -> None:
     source = Source.CGM
     if fields.word("type") == "smbg":
         source = Source.SCAN if fields.word("subType") == "scanned" else Source.FINGERSTICK
-    value, unit, mark = fields.get("value"), _unit(fields.text("units")) or into.options.unit, None
+    value, unit, mark = fields.get("value"), unit_named_in(fields.text("units")) or into.options.unit, None
     if value is None or unit is None:
         raise RecordError("the reading lacks its value or its units")
     for note in fields.children("annotations"):

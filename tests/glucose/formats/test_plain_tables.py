@@ -1,8 +1,16 @@
+import io
+import zipfile
+from datetime import datetime, timedelta
+
 import pytest
+from openpyxl import Workbook
+from openpyxl.cell.rich_text import CellRichText
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from glucose.formats import FormatError
 from glucose.units import Unit
-from tests.glucose.formats.support import codes, read, told
+from tests.glucose.formats.resaving import as_workbook
+from tests.glucose.formats.support import codes, read, told, zipped
 
 AT = "2024-03-14 08:00"
 EIGHT_S = 1710399600
@@ -96,6 +104,32 @@ def test_xdrips_csv_keeps_its_meter_apart():
     assert ", ".join(told(read(table, unit=Unit.MG_DL))) == (
         "08:00 cgm 110, 08:05 fingerstick 130, 08:05 bolus 4, 08:05 carbs 45"
     )
+
+
+@pytest.mark.parametrize(("epoch", "iso_dates"), [(WINDOWS_EPOCH, False), (MAC_EPOCH, False), (WINDOWS_EPOCH, True)])
+def test_a_workbooks_cells_keep_their_meaning_however_they_are_stored(epoch, iso_dates):
+    workbook, buffer = Workbook(iso_dates=iso_dates), io.BytesIO()
+    workbook.epoch = epoch
+    workbook.active.append(["time", None, CellRichText("glucose", "_mmol_l"), "basal_u_per_h", "basal_minutes"])
+    workbook.active.append([datetime.fromisoformat(AT), None, 6.1, 0.85, timedelta(hours=25)])
+    workbook.active.append(["2024-03-14 08:05", None, True])
+    workbook.save(buffer)
+    parsed = read(buffer.getvalue())
+
+    assert parsed.records.readings[0].time_s == EIGHT_S
+    assert told(parsed) == ["08:00 cgm 110", "08:00 basal 0.85 for 1500"]
+    assert [rejection.index for rejection in parsed.rejected["readings"]] == [3]
+
+
+def test_a_sheet_may_hold_its_text_inline_and_leave_out_its_cells_addresses():
+    with zipfile.ZipFile(io.BytesIO(as_workbook("a,b"))) as workbook:
+        parts = {name: workbook.read(name) for name in workbook.namelist()}
+    text = '<c t="inlineStr"><is><t>{}</t></is></c>'.format
+    rows = f"<row>{text('time')}<c/>{text('glucose_mg_dl')}</row><row>{text(AT)}<c/><c><v>1.1E2</v></c></row>"
+    main = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    parts["xl/worksheets/sheet2.xml"] = f'<worksheet xmlns="{main}"><sheetData>{rows}</sheetData></worksheet>'
+
+    assert told(read(zipped(parts))) == ["08:00 cgm 110"]
 
 
 def test_a_meters_column_or_row_is_never_cgm():
