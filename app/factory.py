@@ -64,6 +64,8 @@ def create_app(settings: Settings) -> FastAPI:
         description=DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
+        # Behind a TLS proxy the redirect would name http://, and a client would follow it with its token.
+        redirect_slashes=False,
         # Traces and their logs would carry query strings and quoted records.
         telemetry={"tracing": False, "metrics": False, "logs": False},
         swagger_ui_parameters={"validatorUrl": None},

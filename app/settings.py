@@ -20,7 +20,7 @@ class Settings:
     demo_token: str | None = field(default=None, repr=False)
     """Set only in the demo. It opens what the admin token opens, and may be shown, since it opens no real database."""
     rate_limit_per_second: float = 100
-    bundle_cache_mb: float = 400
+    bundle_cache_mb: float = 700
     access_log: bool = False
 
 

@@ -10,7 +10,7 @@ _SETTINGS = """settings, from the environment:
   GLUCAST_DATA_DIR               by default the user's data folder
   GLUCAST_ADMIN_TOKEN            by default made at first start, and kept in GLUCAST_DATA_DIR/admin-token
   GLUCAST_RATE_LIMIT_PER_SECOND  for each patient's token (100)
-  GLUCAST_BUNDLE_CACHE_MB        memory for assigned bundles, in each worker (400)
+  GLUCAST_BUNDLE_CACHE_MB        memory for assigned bundles, in each worker (700)
   GLUCAST_ACCESS_LOG             1 logs every request, and not only the refused and the slow"""
 
 

@@ -115,7 +115,11 @@ def test_a_new_patient_with_an_erased_id_inherits_nothing(client):
 @sqlite_only
 @pytest.mark.parametrize(
     ("method", "path", "expected"),
-    [("GET", "/v2", (404, "not_found")), ("PUT", "/v1/patients", (405, "method_not_allowed"))],
+    [
+        ("GET", "/v2", (404, "not_found")),
+        ("GET", "/v1/patients/", (404, "not_found")),
+        ("PUT", "/v1/patients", (405, "method_not_allowed")),
+    ],
 )
 def test_the_frameworks_errors_are_problem_documents_too(client, method, path, expected):
     assert problem(client.request(method, path)) == expected
