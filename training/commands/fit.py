@@ -68,8 +68,7 @@ def run(args: argparse.Namespace) -> int:
             open_workers(args.scheduler, args.workers),
         )
     histories = [read_history(path, options) for path in args.files]
-    adapt = {"source": source} if source else {}
-    bundle = fit_bundle(histories, methods, settings, parent=parent, checkpoints=args.checkpoints, **adapt)
+    bundle = fit_bundle(histories, methods, settings, parent=parent, source=source, checkpoints=args.checkpoints)
     write_whole(args.out, bundle)
     print(f"Wrote {args.out} ({len(bundle) / 1e6:.1f} MB); its default method is {methods[0]}.")
     return 0

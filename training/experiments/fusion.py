@@ -5,7 +5,6 @@ De Bois, El Yacoubi and Ammi, "Model Fusion to Enhance the Clinical Acceptabilit
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 
 from glucose.grid import GridSpec
@@ -28,6 +27,7 @@ _HORIZON = 120
 _BASES = ("gp_dp", "elm", "ffnn")
 _FUSIONS = ("acp", "awa", "dcp_mse", "dcp")
 _PEOPLE = 10
+_COMPACT_OPTIONS = {f"{name}.steps": 1000 for name in ("acp", "dcp_mse", "dcp")}
 _FUSION_MINUTE_GRID = GridSpec(step_s=60, steps=SERVED_GRID.steps * SERVED_GRID.step_s // 60)
 
 PAPER = Paper(
@@ -57,11 +57,12 @@ PAPER = Paper(
 
 def run(study: Study) -> Findings:
     real_people = with_doses(in_split(study, "train"), study.people_count(_PEOPLE)) if study.cohorts else []
+    settings = study.settings_for(SERVED_GRID, _COMPACT_OPTIONS)
     findings: Findings = {}
 
     def cross_validate(data: str, name: str, depends_on: object, compare: Callable[[int], Results]) -> None:
         folds = [
-            study.kept(f"fusion, {data}, {name}, fold {fold + 1}", (study.settings, depends_on), partial(compare, fold))
+            study.kept(f"fusion, {data}, {name}, fold {fold + 1}", (settings, depends_on), partial(compare, fold))
             for fold in range(study.fold_count(QUARTERS))
         ]
         findings.setdefault(data, {})[name] = mean_results(folds)
@@ -78,18 +79,18 @@ def run(study: Study) -> Findings:
 def _compare_on_child(child: Child, place: int, fold: int) -> Results:
     parts = cross_validation_fold(child.samples, fold, place, _HORIZON)
     bases = _fitted_bases(child.study.settings_for(MINUTE_GRID), parts)
-    settings = replace(child.study.settings, grid=_FUSION_MINUTE_GRID)
+    settings = child.study.settings_for(_FUSION_MINUTE_GRID, _COMPACT_OPTIONS)
     table = recorded_table(child.samples, bases, settings.grid.steps)
     recorded_parts = Parts(*(Samples(table, part.rows) for part in parts))
     return _scores(bases, parts) | _fuse({name: Recorded(settings, name) for name in bases}, settings, recorded_parts)
 
 
 def _compare_on_person(study: Study, person: Person, place: int, fold: int) -> Results:
-    inputs = (*LastHourModel.input_names, "observed")
-    samples = build_samples([recent_weeks(study, person)], inputs, study.settings, augment=False)
+    settings, inputs = study.settings_for(SERVED_GRID, _COMPACT_OPTIONS), (*LastHourModel.input_names, "observed")
+    samples = build_samples([recent_weeks(study, person)], inputs, settings, augment=False)
     parts = cross_validation_fold(samples, fold, place, _HORIZON)
-    bases = _fitted_bases(study.settings, parts)
-    return _scores(bases, parts) | _fuse(bases, study.settings, parts)
+    bases = _fitted_bases(settings, parts)
+    return _scores(bases, parts) | _fuse(bases, settings, parts)
 
 
 def _fitted_bases(settings: Settings, parts: Parts) -> dict[str, Method]:

@@ -28,7 +28,7 @@ _PEOPLE = 6
 _GRID = GridSpec(steps=max(WINDOW_STEPS))
 _BLOCKS = ((0.64, FITTING), (0.16, VALIDATION), (0.2, TEST))
 _PRETRAINING_BLOCKS = ((0.9, FITTING), (0.1, VALIDATION))
-_COMPACT_OPTIONS = {"residual.members": 3}
+_COMPACT_OPTIONS = {"residual.members": 2}
 _COMPACT_PERSONAL_OPTIONS = _COMPACT_OPTIONS | {"residual.steps": 80}
 
 

@@ -14,7 +14,7 @@ from training.experiments.trials import build, fit, score
 from training.settings import Settings
 
 _HORIZON = 30
-_COMPACT_OPTIONS = {"lstm.steps": 1000}
+_COMPACT_OPTIONS = {"lstm.steps": 600}
 
 PAPER = Paper(
     "Six models at 30 minutes",

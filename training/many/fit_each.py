@@ -39,9 +39,7 @@ class Recipe:
         from training.fit import fit_bundle
 
         parent = read_bundle(self.parent) if self.parent else None
-        return fit_bundle(
-            [history], self.methods, self.settings, parent=parent, **({"source": self.source} if self.source else {})
-        )
+        return fit_bundle([history], self.methods, self.settings, parent=parent, source=self.source)
 
 
 def files_by_person(paths: Sequence[Path]) -> dict[str, Path]:
