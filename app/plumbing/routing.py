@@ -52,7 +52,7 @@ class LeanRoute(APIRoute):
 
     def claims(self, scope: Scope) -> bool:
         """Whether the request is for this route. If so, the scope is completed as the router would."""
-        if scope["method"] not in self.methods or not (found := self.path_regex.match(scope["path"])):
+        if scope["method"] not in (self.methods or ()) or not (found := self.path_regex.match(scope["path"])):
             return False
         scope["route"], scope["path_params"] = self, found.groupdict()
         return True

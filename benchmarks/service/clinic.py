@@ -24,11 +24,11 @@ END_S = 1_740_808_800
 _MODELS = PEOPLE[:3]
 
 
-def history_csv(model: int, days: int) -> str:
+def history_csv(model: int, days: int, end_s: int = END_S) -> str:
     records = Records()
     # The simulation's cost grows with the square of a period's length.
-    for start_s in range(END_S - days * DAY_S, END_S, 30 * DAY_S):
-        for kind, part in vars(records_between(_MODELS[model], start_s, min(start_s + 30 * DAY_S, END_S))).items():
+    for start_s in range(end_s - days * DAY_S, end_s, 30 * DAY_S):
+        for kind, part in vars(records_between(_MODELS[model], start_s, min(start_s + 30 * DAY_S, end_s))).items():
             getattr(records, kind).extend(part)
     if model == 0:
         rates = [Insulin(time_s, InsulinKind.BASAL, round(mg_dl / 150, 2)) for time_s, mg_dl, *_ in records.readings]
@@ -62,6 +62,23 @@ class Clinic:
             at = iso_utc(at_s)
             for patient, token in self.tokens.items():
                 yield (request("GET", f"/v1/patients/{patient}/forecast?at={at}", token),)
+
+    def first_forecasts(self) -> Iterator[Job]:
+        """One for each patient. As after midnight UTC, their last 14 days must first be summarised."""
+        run_sql(self.database_url, "DELETE FROM profiles")
+        return itertools.islice(self.forecasts(), len(self.tokens))
+
+    def basal_rates(self) -> Iterator[Job]:
+        for step in self._steps:
+            body = orjson.dumps({"time": iso_utc(END_S + step * STEP_S), "kind": "basal", "units_per_hour": 0.8})
+            for patient, token in self.tokens.items():
+                yield (request("POST", f"/v1/patients/{patient}/insulin", token, body),)
+
+    def nightscout_entries(self) -> Iterator[Job]:
+        for step in self._steps:
+            body = orjson.dumps([{"type": "sgv", "date": 1000 * (END_S + step * STEP_S), "sgv": 120}])
+            for token in self.tokens.values():
+                yield (request("POST", "/api/v1/entries", token, body),)
 
     def memory_mb(self) -> float:
         return self._status_mb("VmRSS")

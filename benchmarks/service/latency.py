@@ -6,15 +6,15 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from itertools import islice, takewhile
+from itertools import repeat, takewhile
 from statistics import median
 
 import httpx
 
 from benchmarks.service.clinic import END_S, Clinic, history_csv, running_clinic
-from benchmarks.service.load import drive
+from benchmarks.service.load import Load, drive, request
 from glucose.clock import DAY_S, iso_utc
-from tests.app.servers import Server, running_postgres
+from tests.app.servers import ADMIN_TOKEN, Server, running_postgres
 
 
 def beside_live_forecasts(clinic: Clinic, name: str, job: Callable[[], httpx.Response]) -> None:
@@ -35,6 +35,19 @@ def beside_live_forecasts(clinic: Clinic, name: str, job: Callable[[], httpx.Res
     )
 
 
+def now_and_replayed(clinic: Clinic) -> None:
+    """One patient whose history reaches the present, with no `at` and with one of yesterday."""
+    client, now_s = clinic.server.client, int(time.time())
+    client.post("/v1/patients", json={"id": "current", "timezone": "UTC"}).raise_for_status()
+    client.post("/v1/patients/current/imports", content=history_csv(1, 16, now_s)).raise_for_status()
+    loads = {"": Load(), f"?at={iso_utc(now_s - DAY_S)}": Load()}
+    for query in [*loads] * 4:
+        jobs = repeat([request("GET", f"/v1/patients/current/forecast{query}", ADMIN_TOKEN)])
+        loads[query] += drive(clinic.server.port, jobs, 0.5, connections=1)
+    for name, load in zip(("for now", "for yesterday"), loads.values(), strict=True):
+        print(f"{name:20} {load}")
+
+
 def start_up_s(database_url: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
@@ -45,12 +58,12 @@ def start_up_s(database_url: str) -> float:
 
 def main() -> None:
     argparse.ArgumentParser(description=__doc__).parse_args()
-    with running_postgres() as postgres, running_clinic(postgres, patients=100) as clinic:
+    with running_postgres() as postgres, running_clinic(postgres) as clinic:
         client, port = clinic.server.client, clinic.server.port
         print(f"start-up             {median(start_up_s(clinic.database_url) for _ in range(3)):6.2f} s")
-        forecasts = clinic.forecasts()
-        print(f"first of the day     {drive(port, islice(forecasts, len(clinic.tokens)), 60, connections=1)}")
-        print(f"lone forecast        {drive(port, forecasts, 5, connections=1)}")
+        print(f"first of the day     {drive(port, clinic.first_forecasts(), 60, connections=1)}")
+        print(f"lone forecast        {drive(port, clinic.forecasts(), 5, connections=1)}")
+        now_and_replayed(clinic)
         for years in (1, 10):
             url, text = f"/v1/patients/years-{years}", history_csv(1, 365 * years)
             client.post("/v1/patients", json={"id": f"years-{years}", "timezone": "UTC"}).raise_for_status()

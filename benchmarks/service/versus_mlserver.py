@@ -18,7 +18,7 @@ import numpy as np
 import orjson
 
 from benchmarks.service.clinic import END_S, history_csv, running_clinic
-from benchmarks.service.load import Load, drive, request
+from benchmarks.service.load import Job, Load, drive, request
 from benchmarks.service.peers import running_peer
 from glucose.formats import read_file
 from glucose.grid import Timeline
@@ -69,7 +69,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=4, help="the servers take turns, so that noise hits all alike")
     args = parser.parse_args()
     with ExitStack() as stack:
-        runs = {
+        runs: dict[str, tuple[int, Iterator[Job]]] = {
             f"MLServer, batching {name}": (
                 stack.enter_context(running_mlserver(args.mlserver.absolute(), batching)),
                 repeat([ready_made_request()]),

@@ -67,6 +67,9 @@ class Postgres:
     def stop(self, mode="fast"):
         self._control("-m", mode, "stop")
 
+    def pid(self):
+        return int((self._cluster.pgdata / "postmaster.pid").read_text().split()[0])
+
     def tool(self, name):
         return str(self._cluster.bin_path / name)
 
