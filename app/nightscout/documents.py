@@ -24,10 +24,18 @@ EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MILLISECOND = timedelta(milliseconds=1)
 # The field of a reply that says why a document, or a part of it, was set aside.
 REJECTED = "rejected"
+WARNINGS = "warnings"
 # The `device` or `enteredBy` of records that came by another route.
 OWN_NAME = "Glucast"
+MAX_DOCUMENT_BYTES = {
+    "entries": 2048,
+    "treatments": 16 * 1024,
+    "profile": 128 * 1024,
+    "devicestatus": 32 * 1024,
+    "activity": 2048,
+}
 
-_OBJECT_ID = re.compile(r"[0-9a-fA-F]{24}")
+OBJECT_ID = re.compile(r"[0-9a-fA-F]{24}")
 _FRACTION = re.compile(r":\d\d[.,](\d{1,3})")
 _MILLISECOND_COUNT = re.compile(r"\d{9,11}(\d{3})(?:\.\d*)?")
 # Makes times before 1970 positive.
@@ -54,7 +62,8 @@ def cleaned(item: object, max_bytes: int) -> Document:
         with suppress(orjson.JSONEncodeError):
             field = {name: value.encode(errors="replace").decode() if isinstance(value, str) else value}
             fields[name] = orjson.dumps([[field]])[3:-3]
-    fields.pop(REJECTED, None)
+    for name in (REJECTED, WARNINGS):
+        fields.pop(name, None)
     excess = sum(map(len, fields.values())) + len(fields) - max_bytes
     for name in sorted(fields, key=lambda name: -len(fields[name])) if excess > 0 else ():
         if excess > 0:
@@ -62,7 +71,7 @@ def cleaned(item: object, max_bytes: int) -> Document:
     document = orjson.loads(b"{%b}" % b",".join(fields.values()))
     if (sent_id := document.pop("_id", None)) is not None and (text := Fields({"_id": sent_id}).text("_id")):
         # Clients expect 24 hex digits there, so Nightscout moves any other id.
-        document.setdefault("_id" if _OBJECT_ID.fullmatch(text) else "identifier", text)
+        document.setdefault("_id" if OBJECT_ID.fullmatch(text) else "identifier", text)
     return document
 
 
@@ -81,7 +90,7 @@ def made_id(time_s: int, name: str) -> str:
 
 
 def time_in_id(document_id: str) -> int | None:
-    return int(document_id[:10], 16) - _ID_TIME_SHIFT_S if _OBJECT_ID.fullmatch(document_id) else None
+    return int(document_id[:10], 16) - _ID_TIME_SHIFT_S if OBJECT_ID.fullmatch(document_id) else None
 
 
 def iso_ms(time_ms: int) -> str:

@@ -49,16 +49,16 @@ _IN_PERIOD = BatchStatement(
     end_s="bigint",
 )
 _BY_KEY = BatchStatement(
-    """SELECT time_s FROM {batch} LOOK UP nightscout_entries
-    ON (nightscout_entries.patient_key = batch.patient_key AND sender_key = batch.wanted)""",
+    """SELECT time_s FROM {batch} LOOK UP nightscout_entries ON (
+    nightscout_entries.patient_key = batch.patient_key AND sender_key = batch.wanted)""",
     patient_key="bigint",
     wanted="text",
 )
 
 
 class Entries:
+    kind = "entries"
     default_count = 10
-    max_document_bytes = 2048
 
     async def store(self, editor: Editor, documents: Sequence[Document]) -> list[Document]:
         now_s, replies = time.time(), []
@@ -124,7 +124,8 @@ def _type_of(reading: Reading) -> str:
 
 def _held(row: Row[Any]) -> Held:
     reading = to_reading(row)
-    body = orjson.loads(row.body) if row.body else {"date": reading.time_s * 1000, "device": common.OWN_NAME}
+    unsent = {"date": reading.time_s * 1000, "device": common.OWN_NAME}
+    body: Document = orjson.loads(row.body) if row.body else unsent
     if row.sent != common.fingerprint(reading):
         body = {name: value for name, value in body.items() if name not in _DERIVED_FIELDS}
         body |= {"type": _type_of(reading), _type_of(reading): _shown_mg_dl(reading)}

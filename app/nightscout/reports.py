@@ -31,11 +31,10 @@ _WRITE = BatchStatement(
 _NEWEST_FIRST = (reports.c.time_ms.desc(), reports.c.id.desc())
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reports:
     kind: str
     kept_count: int
-    max_document_bytes: int
     time_fields: tuple[str, ...] = ("created_at",)
     one_per_time: bool = False
     """Whether one with no `_id` replaces another of the same time."""
@@ -99,7 +98,7 @@ class Reports:
             await editor.connection.execute(delete(reports).where(self._own(editor.patient), reports.c.id.in_(ids)))
 
 
-PROFILES = Reports("profile", 100, 128 * 1024, ("startDate", "mills", "created_at"), one_per_time=True)
+PROFILES = Reports("profile", 100, ("startDate", "mills", "created_at"), one_per_time=True)
 # A day of a loop's five-minute reports.
-DEVICE_STATUSES = Reports("devicestatus", 288, 32 * 1024)
-ACTIVITY = Reports("activity", 288, 2048)
+DEVICE_STATUSES = Reports("devicestatus", 288)
+ACTIVITY = Reports("activity", 288)

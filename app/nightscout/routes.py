@@ -13,7 +13,7 @@ from fastapi.responses import PlainTextResponse
 
 from app.database.statements import chunks
 from app.nightscout import auth, site
-from app.nightscout.documents import REJECTED, Document, cleaned
+from app.nightscout.documents import MAX_DOCUMENT_BYTES, REJECTED, Document, cleaned
 from app.nightscout.entries import Entries, as_text
 from app.nightscout.filters import AllOf, Test, parse_filter, unsupported
 from app.nightscout.reports import ACTIVITY, DEVICE_STATUSES, PROFILES
@@ -104,7 +104,7 @@ async def _write(shelf: Shelf, request: Request, patient: Patient) -> Response:
     body, services = await read_body(request, MAX_JSON_BYTES), services_of(request)
     is_light = len(body) <= _MAX_LIGHT_BODY_BYTES
     async with nullcontext() if is_light else services.heavy.turn():
-        parse = partial(_documents, body, shelf.max_document_bytes)
+        parse = partial(_documents, body, MAX_DOCUMENT_BYTES[shelf.kind])
         documents, is_array = parse() if is_light else await asyncio.to_thread(parse)
         async with services.writer.editing(patient) as editor:
             replies = await shelf.store(editor, documents)
@@ -157,16 +157,11 @@ def _add_route(path: str, endpoint: Endpoint, methods: list[str]) -> None:
     router.add_api_route(f"/{path}{{tail:path}}", answer, methods=methods, name=f"nightscout_{path}")
 
 
-_SHELVES: dict[str, Shelf] = {
-    "entries": ENTRIES,
-    "devicestatus": DEVICE_STATUSES,
-    "treatments": TREATMENTS,
-    "profiles": PROFILES,
-    "profile": PROFILES,
-    "activity": ACTIVITY,
-}
-for _name, _shelf in _SHELVES.items():
-    _add_route(_name, partial(_serve, _shelf), ["GET", "POST", "PUT", "DELETE"])
+_METHODS = ["GET", "POST", "PUT", "DELETE"]
+# Before `profile`, whose route would take the `s` for its tail.
+_add_route("profiles", partial(_serve, PROFILES), _METHODS)
+for _shelf in (ENTRIES, DEVICE_STATUSES, TREATMENTS, PROFILES, ACTIVITY):
+    _add_route(_shelf.kind, partial(_serve, _shelf), _METHODS)
 _add_route("status", partial(_ask_site, site.status), ["GET"])
 _add_route("verifyauth", partial(_ask_site, site.verify_auth), ["GET"])
 _add_route("experiments/test", partial(_ask_site, site.check_upload_access), ["GET"])

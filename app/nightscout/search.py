@@ -24,8 +24,8 @@ MAX_UNDATED_MISSES = 2000
 class Shelf(Protocol):
     """One of Nightscout's collections."""
 
+    kind: str
     default_count: int
-    max_document_bytes: int
 
     async def store(self, editor: Editor, documents: Sequence[Document]) -> list[Document]:
         """Returns each as it is now held, or with the reason why it is not."""

@@ -34,6 +34,7 @@ class Draft:
     replaces: Treatment | None = None
     records: list[Record] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    has_lookalike: bool = False
 
     @classmethod
     def of(cls, document: Document, patient: Patient, now_s: float) -> "Draft":

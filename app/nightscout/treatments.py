@@ -12,7 +12,7 @@ from app.history.editor import Editor
 from app.history.events import Event
 from app.history.receipts import Collection
 from app.nightscout import tables
-from app.nightscout.documents import REJECTED, Document, Held, RecordKey, set_aside
+from app.nightscout.documents import REJECTED, WARNINGS, Document, Held, RecordKey, set_aside
 from app.nightscout.reports import PROFILES
 from app.nightscout.search import RECENT_S, nth_newest_s
 from app.nightscout.treatment_drafts import SCHEDULED_TYPES, Draft, identify
@@ -26,11 +26,15 @@ from glucose.records import Carbs, Insulin, Reading, Records
 # Converting a chunk holds the event loop.
 _CHUNK_DOCUMENTS = 200
 _PROFILE_SWITCH = "profile switch"
+_POSSIBLE_DUPLICATE = {
+    "code": "possible_duplicate",
+    "detail": "the same amount is stored for this minute under another id: if two apps sent it, it now counts twice",
+}
 
 
 class Treatments:
+    kind = "treatments"
     default_count = 100
-    max_document_bytes = 16 * 1024
 
     async def store(self, editor: Editor, documents: Sequence[Document]) -> list[Document]:
         upload = _Upload(editor, documents)
@@ -145,8 +149,12 @@ class _Upload:
         for draft, place, record in new:
             for found in alike[Event.of(record).likeness]:
                 key, is_copy = record_key(found.record), found.is_imported and found.treatment_id is None
-                if key in self._taken or not (is_copy or draft.sender_key is None):
+                if key in self._taken:
                     continue
+                if not is_copy and draft.sender_key is not None:
+                    draft.has_lookalike = True
+                    continue
+                draft.has_lookalike = False
                 self._taken.add(key)
                 if is_copy:
                     copies.add(key)
@@ -161,7 +169,8 @@ def _reply(document: Document, outcome: Draft | Document) -> Document:
         return outcome
     if not outcome.is_kept:
         return set_aside(document, "; ".join(outcome.problems))
-    return outcome.treatment().body | ({REJECTED: "; ".join(outcome.problems)} if outcome.problems else {})
+    reply = outcome.treatment().body | ({REJECTED: "; ".join(outcome.problems)} if outcome.problems else {})
+    return reply | {WARNINGS: [_POSSIBLE_DUPLICATE]} if outcome.has_lookalike else reply
 
 
 async def _release(editor: Editor, rows: TreatmentRows, keys: set[RecordKey]) -> None:

@@ -1,0 +1,59 @@
+"""The two ends, from the addresses and tokens that a user gives."""
+
+import hashlib
+import os
+from contextlib import suppress
+
+import httpx
+
+from app.errors import CommandError
+from app.nightscout.follow.remote import Remote
+from app.settings import data_folder
+
+_THIS_MACHINE = ("127.0.0.1", "::1", "localhost")
+
+
+def open_site(address: str, token: str | None) -> Remote:
+    url = _parsed_url(address, "NIGHTSCOUT_URL")
+    token = token or url.params.get("token") or os.environ.get("NIGHTSCOUT_TOKEN")
+    return Remote(
+        url,
+        headers={"api-secret": hashlib.sha1(url.username.encode()).hexdigest()} if url.username else {},
+        query={"token": _checked(token, "the site's token")} if token else {},
+        if_refused="set NIGHTSCOUT_TOKEN to one of its access tokens with the role `readable`",
+    )
+
+
+def open_service(address: str, patient_id: str, token: str | None) -> Remote:
+    url = _parsed_url(address, "--to")
+    return Remote(
+        url,
+        headers={"authorization": f"Bearer {_service_token(token, url)}"},
+        query={"patient": patient_id},
+        if_refused="set GLUCAST_TOKEN to the patient's write token",
+    )
+
+
+def _parsed_url(text: str, name: str) -> httpx.URL:
+    """The error does not quote it, since it may hold a secret."""
+    with suppress(httpx.InvalidURL, ValueError):
+        url = httpx.URL(text.strip())
+        if url.scheme in ("http", "https") and url.host and (url.port or 0) < 2**16:
+            return url
+    raise CommandError(f"{name} must be an address such as https://example.org")
+
+
+def _service_token(given: str | None, url: httpx.URL) -> str:
+    token = given or os.environ.get("GLUCAST_TOKEN") or os.environ.get("GLUCAST_ADMIN_TOKEN")
+    if not token and url.host in _THIS_MACHINE:
+        with suppress(OSError):
+            token = (data_folder() / "admin-token").read_text()
+    if not token:
+        raise CommandError("set GLUCAST_TOKEN to the patient's write token")
+    return _checked(token, "the service's token")
+
+
+def _checked(token: str, name: str) -> str:
+    if not (token := token.strip()) or not (token.isascii() and token.isprintable()):
+        raise CommandError(f"{name} is blank or holds characters that no token has")
+    return token
