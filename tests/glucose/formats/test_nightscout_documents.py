@@ -83,6 +83,13 @@ def test_the_uploaders_own_id_outlasts_the_sites_and_further_doses_are_numbered(
     assert [dose.sender_id for dose in doses] == ["a", "a#2"]
 
 
+def test_trios_fat_and_protein_entries_share_an_id_and_stay_apart():
+    spread = [{"id": "f", "carbs": 9, "fat": 0, "protein": 0, "created_at": f"2024-03-14T0{at}:00Z"} for at in (7, 8)]
+
+    assert [nightscout.stable_id(one) for one in spread] == [f"f@{EIGHT_S}", f"f@{EIGHT_S + 3600}"]
+    assert nightscout.stable_id(spread[0] | {"fat": 20}) == nightscout.shared_id(spread[0]) == "f"
+
+
 @pytest.mark.parametrize(
     "time",
     [
