@@ -2,7 +2,9 @@
 
 import json
 import re
+from contextlib import suppress
 from functools import lru_cache
+from sys import intern
 from typing import Any
 
 import orjson
@@ -13,6 +15,9 @@ from glucose.formats.errors import MAX_ROWS, FormatError, too_many_rows
 _MONGO_WRAPPERS = ("$oid", "$date", "$numberLong", "$numberInt", "$numberDouble")
 _WRAPPER_KEYS = ("result", "data", "entries", "treatments", "profile", "profiles")
 _VALUES_PER_ROW = 8
+# orjson is faster, but holds the whole text twice more while it parses.
+_MAX_ORJSON_BYTES = 32 * 2**20
+_MAX_SHARED_CHARS = 16
 _JSON_START = re.compile(rb'\s*(\[\s*[\[{\]]|\{\s*["}])')
 
 
@@ -104,11 +109,23 @@ def load_documents(utf8: bytes) -> list[Any]:
 
 
 def _loads(utf8: bytes) -> Any:
+    if len(utf8) <= _MAX_ORJSON_BYTES:
+        with suppress(orjson.JSONDecodeError):
+            return orjson.loads(utf8)
+    # This one also takes NaN, which Python writes for a missing number, and the half of a cut emoji.
     try:
-        return orjson.loads(utf8)
-    except orjson.JSONDecodeError as error:
-        # Python's own writer puts NaN for a missing number, and a cut emoji leaves half a surrogate pair.
-        try:
-            return json.loads(utf8.decode(), parse_constant=lambda name: None if name == "NaN" else name)
-        except (ValueError, RecursionError):
-            raise error from None
+        return json.loads(
+            utf8.decode(), parse_constant=lambda name: None if name == "NaN" else name, object_hook=_sharing_words
+        )
+    except json.JSONDecodeError:
+        raise
+    except (ValueError, RecursionError):
+        raise FormatError("damaged_file", "the JSON is nested too deeply or has a number that is too long") from None
+
+
+def _sharing_words(document: dict[str, Any]) -> dict[str, Any]:
+    """Types, units and trends come a million times, and are held once."""
+    for key, value in document.items():
+        if type(value) is str and len(value) <= _MAX_SHARED_CHARS:
+            document[key] = intern(value)
+    return document

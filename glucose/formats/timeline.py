@@ -42,7 +42,7 @@ def timed_rows(
     or zone. Rows that differ in `series` keep their own order.
     Dates in `title` may show the date order where the column does not. A row that gives no outcome counts as skipped.
     """
-    lines, columns = _read_columns(rows, {*time, *keep, *series, zone}, times=time)
+    lines, columns = _read_columns(rows, {*time, *keep, *series, zone}, unique=time if len(time) == 1 else ())
     texts = _with_midnights(columns[time[0]]) if len(time) == 1 else list(map(_joined, *(columns[at] for at in time)))
     order = _date_order(into, texts, title, stated_order)
     named = [columns[column] for column in series if column is not None]
@@ -75,7 +75,7 @@ def timed_documents(
 
 
 def _read_columns(
-    rows: Iterable[Row], wanted: set[int | None], times: Columns
+    rows: Iterable[Row], wanted: set[int | None], unique: Columns
 ) -> tuple[list[int], dict[int | None, list[str]]]:
     """Only the wanted cells are held, and equal ones only once, so that ten years of a wide table fit in memory."""
     lines: list[int] = []
@@ -88,10 +88,14 @@ def _read_columns(
             raise too_many_rows()
         padded = [cells if len(cells) >= width else cells + [""] * width for _, cells in batch]
         for column, values in columns.items():
-            stripped = map(str.strip, map(itemgetter(column), padded))
-            values += stripped if column in times else map(intern, stripped)
-    columns[None] = [""] * len(lines)
-    return lines, columns
+            texts = list(map(itemgetter(column), padded))
+            if any(texts):
+                values += [""] * (len(lines) - len(batch) - len(values))
+                values += map(str.strip, texts) if column in unique else map(intern, map(str.strip, texts))
+    empty = [""] * len(lines)
+    for values in filter(None, columns.values()):
+        values += empty[len(values) :]
+    return lines, {None: empty} | {column: values or empty for column, values in columns.items()}
 
 
 def _with_midnights(texts: list[str]) -> list[str]:

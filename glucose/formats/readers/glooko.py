@@ -23,7 +23,7 @@ _DATE_RANGE = re.compile(r":\s*\d[\d./-]{5,9} ?- ?\d[\d./-]{5,9}")
 # The numbers that stand for Low and High. Those in mg/dL are the ones in mmol/L, converted and rounded.
 _MARKS: dict[Unit, dict[float | None, OutOfRange]] = {
     Unit.MMOL_L: {0.1: OutOfRange.LOW, 111.1: OutOfRange.HIGH},
-    Unit.MG_DL: dict.fromkeys((1, 1.8, 2), OutOfRange.LOW) | dict.fromkeys((2000, 2001, 2002), OutOfRange.HIGH),
+    Unit.MG_DL: {**dict.fromkeys((1, 1.8, 2), OutOfRange.LOW), **dict.fromkeys((2000, 2001, 2002), OutOfRange.HIGH)},
 }
 
 

@@ -44,6 +44,18 @@ def test_a_zone_given_as_an_offset_is_refused(name, capsys):
     assert "IANA name" in capsys.readouterr().err
 
 
+def test_a_future_dated_reading_never_becomes_the_latest():
+    parsed = read(f"time,glucose_mg_dl\n{iso_utc(NOW_S - 60)},110\n{iso_utc(NOW_S + 3600)},300\n")
+
+    assert [reading.mg_dl for reading in parsed.records.readings] == [110]
+    assert "future" in parsed.rejected["readings"][0].reason
+
+
+def test_one_reading_under_two_device_names_counts_once():
+    twice = [{"type": "sgv", "date": EIGHT_MS, "sgv": 110, "device": device} for device in ("share2", "loop")]
+    assert read(json.dumps(twice)).history().readings["mg_dl"].tolist() == [110]
+
+
 def test_a_record_dated_2161_is_set_aside_and_the_rest_is_kept():
     parsed = read(f"time,glucose_mg_dl,bolus_u\n{EIGHT},110,\n2161-01-01T00:00Z,120,2\n")
 
