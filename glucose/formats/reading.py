@@ -105,7 +105,9 @@ def _read_table(readings_of_it: list[Table], into: Collector) -> str | None:
 
 def _read_json(utf8: bytes, nightscout_documents: list[object], into: Collector) -> str | None:
     documents = load_documents(utf8)
-    sample = [Fields(document) for document in documents[:_SAMPLE_DOCUMENTS]]
+    # An export that is sorted by type may start with thousands of records that tell nothing.
+    spread = documents[:: max(len(documents) // _SAMPLE_DOCUMENTS, 1)]
+    sample = [Fields(document) for document in documents[:_SAMPLE_DOCUMENTS] + spread]
     for reader in (fhir, tidepool):
         if any(map(reader.recognises, sample)):
             return reader.read(documents, into)

@@ -89,7 +89,7 @@ def _settle_changes(placement: Placement, walls_s: Sequence[int], shifts_s: dict
             has_room = after_s is None or not 0 <= max(times_s[at] for at in run) - after_s < -shift_s
             placement.doubts |= dict.fromkeys(run, ClockDoubt.LATE if has_room else ClockDoubt.IMPOSSIBLE)
             continue
-        second_pass = _second_pass(run, walls_s) if is_ordered else None
+        second_pass = _second_pass(run, walls_s, usual_step_s - shift_s) if is_ordered else None
         if second_pass is None:
             span_s = max(walls_s[at] for at in run) - min(walls_s[at] for at in run)
             is_crowded = len(run) > 1.4 * (span_s / usual_step_s + 1)
@@ -101,7 +101,9 @@ def _settle_changes(placement: Placement, walls_s: Sequence[int], shifts_s: dict
             times_s[position] += shift_s
 
 
-def _second_pass(run: list[int], walls_s: Sequence[int]) -> list[int] | None:
-    """The rows after the one step back, or None unless there is exactly one."""
+def _second_pass(run: list[int], walls_s: Sequence[int], step_at_change_s: float) -> list[int] | None:
+    """The rows after the one step back, or None unless there is exactly one. In hourly rows, the step is none."""
+    if step_at_change_s == 0 and len(run) == 2 and walls_s[run[0]] == walls_s[run[1]]:
+        return run[1:]
     steps_back = [at for at in range(1, len(run)) if walls_s[run[at]] < walls_s[run[at - 1]] - _JITTER_S]
     return run[steps_back[0] :] if len(steps_back) == 1 else None

@@ -132,6 +132,11 @@ def test_a_sheet_may_hold_its_text_inline_and_leave_out_its_cells_addresses():
     assert told(read(zipped(parts))) == ["08:00 cgm 110"]
 
 
+def test_hourly_rows_keep_both_passes_of_the_repeated_hour():
+    parsed = read("time,glucose_mg_dl\n" + "".join(f"2024-10-27 0{hour}:00,110\n" for hour in "012234"))
+    assert [reading.time_s for reading in parsed.records.readings] == list(range(1729980000, 1730001600, 3600))
+
+
 def test_a_meters_column_or_row_is_never_cgm():
     assert told(read(f"time,CGM mg/dL,Blood glucose mg/dL\n{AT},110,130")) == ["08:00 cgm 110", "08:00 fingerstick 130"]
     rows = f"time,type,value (mg/dL)\n{AT},sgv,110\n{AT},Calibration,130\n{AT},High alert,250\n{AT},scan,112"
