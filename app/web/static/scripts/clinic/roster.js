@@ -26,7 +26,7 @@ function row({ patient, outlook: { reading, forecast, isOutdated }, status }, is
       : h("span.status.silent", `Was: ${status.title.toLowerCase()}`),
     reading ? glucose(readingText(reading, unit), isOutdated ? "outdated" : rangeOf(reading.mgDl)) : absent(),
     reading ? ago(reading.ageS) : absent(),
-    next ? [h("span.narrow-only", "In 30 min "), glucose(unit.text(next.value), rangeOf(next.value))] : absent(),
+    next ? [h("span.narrow-only", "+30 min "), glucose(unit.text(next.value), rangeOf(next.value))] : absent(),
     next ? chance(next.low_risk) : absent(),
     next ? flagBadge(next.confidence.flag) : absent(),
   ];

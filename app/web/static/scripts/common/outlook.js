@@ -41,7 +41,7 @@ export function outlookOf(reply) {
   };
 }
 
-/** The outlook some time after it was asked for. Every view shows live data through this: it takes old forecasts away. */
+/** The outlook some time after it was asked for. All live data is shown through this, which drops old forecasts. */
 export function aged(outlook, { elapsedS, isCurrent }) {
   const reading = outlook.reading && { ...outlook.reading, ageS: outlook.reading.ageS + elapsedS };
   const isStale = reading?.ageS > STALE_AFTER_S;

@@ -23,7 +23,7 @@ export function headlines({ horizons: [first], low_soon: lows }, unit) {
     ),
     lows.events
       ? headline("Lows caught in advance", count(lows.caught), `of ${count(lows.events)}`, lead)
-      : headline("Lows caught in advance", MISSING, "", "There were no lows"),
+      : headline("Lows caught in advance", MISSING, "", "No low to score"),
     headline("False low alarms", count(lows.false_alarms), `in ${plural(Math.ceil(lows.days), "day")}`, rate),
   );
 }

@@ -58,7 +58,8 @@ export function trackRecordCard(api, patient, zone, signal) {
       h("div.scores", scoreTable(record, unit)),
       h(
         "p.small-print",
-        "Each past reading was forecast again with today's model, from only what came before it. A dash means too few cases. ",
+        "Each past reading was forecast again with today's model, from only what came before it. ",
+        "A dash means too few cases. ",
         IS_DEMO && "Simulated patients say nothing about accuracy on real people.",
       ),
     );
