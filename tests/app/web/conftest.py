@@ -1,4 +1,6 @@
 import re
+import sqlite3
+from contextlib import closing
 
 import pytest
 from playwright.sync_api import expect
@@ -22,14 +24,28 @@ def browser():
 
 
 @pytest.fixture(scope="package")
-def server(browser, tmp_path_factory):
-    with Server("", tmp_path_factory.mktemp("page")) as running:
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("page")
+
+
+@pytest.fixture(scope="package")
+def server(browser, folder):
+    with Server(f"sqlite:///{folder / 'glucast.db'}", folder) as running:
         yield running.wait_until_ready()
 
 
 @pytest.fixture
-def client(server):
-    """It carries the admin token."""
+def database(server, folder):
+    """Not through `run_sql`, which needs the event loop that Playwright holds."""
+    with closing(sqlite3.connect(folder / "glucast.db", timeout=30, isolation_level=None)) as connection:
+        connection.execute("PRAGMA foreign_keys = ON")
+        yield connection
+
+
+@pytest.fixture
+def client(server, database):
+    """It carries the admin token, to a service with no patients."""
+    database.execute("DELETE FROM patients")
     return server.client
 
 
@@ -56,11 +72,9 @@ def visit(browser, server):
         page.on("pageerror", lambda error: complaints.append(error.stack))
         if device_time_s is not None:
             page.clock.install(time=device_time_s)
-        page.goto(f"{site.url}/{address}")
         if token:
-            page.get_by_label("Token").fill(token)
-            page.keyboard.press("Enter")
-            page.get_by_role("button", name="Sign out").wait_for()
+            page.add_init_script(f"sessionStorage.setItem('glucast.token', '{token}')")
+        page.goto(f"{site.url}/{address}")
         return page
 
     yield open_page

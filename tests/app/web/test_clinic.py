@@ -10,26 +10,24 @@ from tests.app.web.browser import PHONE
 from tests.app.web.helpers import MARKUP, cells, live_patient, overflows_sideways, tab_to
 
 
-def test_from_no_patients_to_a_thousand_the_most_urgent_come_first(start_server, visit):
-    site = start_server("").wait_until_ready()
-    page = visit(site=site, device_time_s=time.time(), failures=["ERR_INTERNET_DISCONNECTED"])
+def test_from_no_patients_to_a_thousand_the_most_urgent_come_first(client, database, visit):
+    page = visit(device_time_s=time.time(), failures=["ERR_INTERNET_DISCONNECTED"])
     expect(page.locator("main")).to_contain_text("No patients yet")
 
     # At these chances the warnings do not depend on the model.
     quiet = {"low_soon_chance": 1.0, "high_soon_chance": 1.0}
-    enrol(site.client, "a-new")
-    for number in range(992):
-        if number < 100:
-            live_patient(site.client, 8 * [130], f"p-{number:03}", **quiet)
-        else:
-            enrol(site.client, f"p-{number:03}")
-    live_patient(site.client, 8 * [130], "t-silent", age_s=3600)
-    live_patient(site.client, 8 * [200], "u-high-soon", **quiet | {"high_soon_chance": 0.0})
-    live_patient(site.client, 8 * [324], "v-high", unit="mmol/L", **quiet)
-    live_patient(site.client, 8 * [60], "w-low-and-silent", age_s=3600)
-    live_patient(site.client, 8 * [90], "x-low-soon", low_soon_chance=0.0)
-    live_patient(site.client, 8 * [65], "y-low")
-    live_patient(site.client, [50], "z-lower")
+    enrol(client, "a-new")
+    for number in range(20):
+        live_patient(client, 8 * [130], f"p-{number:03}", **quiet)
+    others = ", ".join(f"('p-{number:03}', 'UTC', 'mg/dL', 0)" for number in range(20, 992))
+    database.execute(f"INSERT INTO patients (id, timezone, unit, created_s) VALUES {others}")
+    live_patient(client, 8 * [130], "t-silent", age_s=3600)
+    live_patient(client, 8 * [200], "u-high-soon", **quiet | {"high_soon_chance": 0.0})
+    live_patient(client, 8 * [324], "v-high", unit="mmol/L", **quiet)
+    live_patient(client, 8 * [60], "w-low-and-silent", age_s=3600)
+    live_patient(client, 8 * [90], "x-low-soon", low_soon_chance=0.0)
+    live_patient(client, 8 * [65], "y-low")
+    live_patient(client, [50], "z-lower")
     page.clock.fast_forward(61_000)
 
     expect(page.locator("main")).to_contain_text("Showing 50 of 1,000")
