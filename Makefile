@@ -3,7 +3,7 @@ VENV ?= .venv
 PORT ?= 8000
 BIN := $(VENV)/bin
 
-.PHONY: run test lint tools
+.PHONY: run test lint tools bundle
 
 run: $(VENV)/.serving
 	$(BIN)/glucast serve --demo --port $(PORT)
@@ -16,6 +16,12 @@ lint: tools
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Refits the shipped bundle on the people whom COHORTS/people.csv marks as `train`.
+bundle: tools
+	@test -f "$(COHORTS)/people.csv" || { echo "usage: make bundle COHORTS=FOLDER, a folder with a people.csv"; exit 2; }
+	$(BIN)/glucast-train fit $$(awk -F, '$$3 == "train" { print "$(COHORTS)/" $$1 }' "$(COHORTS)/people.csv") \
+		--methods steady,residual,dcp,persistence,ar2 --out models/pretrained/population.zip $(FIT_FLAGS)
 
 tools: $(VENV)/.everything
 

@@ -38,8 +38,7 @@ FORECAST_INPUTS = ("value", "previous_value", "evidence")
 OUTPUTS = ("lower", "upper", "chances", "low_risk", "high_risk")
 
 MAX_BAND_SCALE = 4.0
-_SCHEDULE = Schedule(steps=1500, batch_size=512, learning_rate=3e-3, weight_decay=0.1, max_epochs=20, checks=10)
-_MAX_ROWS = 80_000
+_SCHEDULE = Schedule(steps=3000, batch_size=512, learning_rate=3e-3, weight_decay=0.1, max_epochs=10, checks=10)
 _QUICK_ROWS = 512
 _INHERITED_WORTH_ROWS = 2000
 _USUAL_LABEL_SHARES = (0.8, 0.12, 0.08)
@@ -93,7 +92,8 @@ class Confidence(nn.Module):
     ) -> None:
         """Neither set of samples may have shaped the method's weights."""
         schedule = _SCHEDULE.scaled(settings, fine_tune=fine_tune)
-        calibration = self._examples(method, calibration.at_most(_QUICK_ROWS if settings.quick else _MAX_ROWS))
+        rows = _QUICK_ROWS if settings.quick else method.calibration_rows
+        calibration = self._examples(method, calibration.at_most(rows))
         validation = self._examples(method, validation.at_most(schedule.validation_rows))
 
         def loss_of(batch: Samples) -> Tensor:

@@ -12,7 +12,7 @@ from typing import cast
 import torch
 
 from glucose.history import History
-from models.bundle import Bundle, pack_bundle
+from models.bundle import MAX_BUNDLE_BYTES, Bundle, pack_bundle
 from models.horizons import HORIZONS_MINUTES
 from models.manifest import MethodEntry
 from models.provenance import training_span
@@ -22,6 +22,7 @@ from training.export import CHECKED_BATCH_SIZES, export_graph
 from training.files import write_whole
 from training.methods.base import Method, Prediction
 from training.methods.catalogue import METHODS
+from training.methods.crnn import adapt_from
 from training.samples import Samples, build_samples
 from training.settings import Settings, Size
 from training.split import MIN_ORIGINS, Split, split_samples
@@ -39,25 +40,33 @@ def fit_bundle(
     settings: Settings,
     *,
     parent: Bundle | None = None,
+    source: Sequence[History] = (),
     checkpoints: Path | None = None,
 ) -> bytes:
-    """The first method is the bundle's default. Methods that `parent` holds are fine-tuned from its weights."""
-    for history in histories:
+    """The first method is the bundle's default. Methods that `parent` holds are fine-tuned from its weights.
+
+    `source` is another population, which `crnn` adapts from.
+    """
+    everyone = [*histories, *source]
+    for history in everyone:
         if (count := len(history.sensor_series()[0])) < MIN_ORIGINS:
             raise TrainingError(f"too little data: a history holds only {count} sensor readings")
     if settings.size == "compact":
         # Networks this small gain nothing from a second thread, and crawl with one when the machine is busy.
         torch.set_num_threads(1)
     methods = build_methods(method_names, settings, parent)
+    _check_size(methods)
+    if source:
+        adapt_from(source, methods, settings)
     input_names = {*SITUATION_INPUTS, *(name for method in methods.values() for name in method.input_names)}
     split = split_samples(build_samples(histories, input_names, settings))
-    run = _Run(parent, checkpoints, _fingerprint(histories, parent))
+    run = _Run(parent, checkpoints, _fingerprint(histories, parent) + _fingerprint(source, None))
     entries = {name: run.add(method, split.answerable(method.min_history_minutes)) for name, method in methods.items()}
     return pack_bundle(
         run.files,
         default_method=method_names[0],
         methods=entries,
-        training=[*(parent.manifest.training if parent else ()), *map(training_span, histories)],
+        training=[*(parent.manifest.training if parent else ()), *map(training_span, everyone)],
         parent_id=parent.id if parent else None,
     )
 
@@ -155,6 +164,16 @@ def _check_options(settings: Settings) -> None:
             raise TrainingError(f"unknown option {key!r}: choose from {', '.join(known)}")
         if type(value) is not type(known[key]) and (type(value), type(known[key])) != (int, float):
             raise TrainingError(f"{key} takes a value like {known[key]!r}, not {value!r}")
+
+
+def _check_size(methods: dict[str, Method]) -> None:
+    """Before days of training. Each weight is stored twice: in its graph, and for fine-tuning."""
+    size_bytes = 2 * sum(tensor.nbytes for method in methods.values() for tensor in method.state_dict().values())
+    if size_bytes > MAX_BUNDLE_BYTES:
+        raise TrainingError(
+            f"the bundle would take {size_bytes >> 20} MB, and the limit is {MAX_BUNDLE_BYTES >> 20}: "
+            "fit fewer methods at once, or fewer members"
+        )
 
 
 def _inherited(settings: Settings, parent: Bundle | None, name: str) -> Settings:

@@ -1,6 +1,6 @@
 """Origins with their inputs and what then happened, as tensors."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,6 +48,13 @@ class Samples:
     def with_previous(self) -> "Samples":
         """These rows, then their previous origins."""
         return Samples(self.table, torch.cat([self.rows, self["previous"]]))
+
+    def with_column(self, name: str, compute: Callable[["Samples"], Tensor]) -> "Samples":
+        """With one more column, which is filled for these rows and their previous origins."""
+        column = torch.zeros(len(self.table["truth"]), compute(self.where(slice(1))).shape[1])
+        for chunk in Samples(self.table, self.with_previous().rows.unique()).chunks():
+            column[chunk.rows] = compute(chunk)
+        return Samples(self.table | {name: column}, self.rows)
 
     def truth(self, horizons_minutes: Sequence[int]) -> Tensor:
         return self["truth"][:, [TRAJECTORY_MINUTES.index(minutes) for minutes in horizons_minutes]]

@@ -37,6 +37,8 @@ class Method(nn.Module):
     min_history_minutes: int = 45
     estimates_itself: ClassVar[bool] = False
     """Its evidence is a flat `Estimate` of its own uncertainty."""
+    calibration_rows: ClassVar[int] = 80_000
+    """How many held-out origins its confidence learns from. A method that is cheap to run can afford more."""
 
     def __init__(self, settings: Settings, bases: Mapping[str, "Method"] | None = None) -> None:
         super().__init__()

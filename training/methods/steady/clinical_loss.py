@@ -5,8 +5,8 @@ from torch import Tensor
 
 from glucose.metrics.cg_ega import allowances
 
-_POINT_SOFTNESS_MG_DL = 7.0
-_RATE_SOFTNESS_MG_DL_MIN = 0.35
+_POINT_SOFTNESS_MG_DL = 5.0
+_RATE_SOFTNESS_MG_DL_MIN = 0.25
 
 
 def soft_errors(

@@ -1,49 +1,54 @@
 """The network of `steady`, and its training on pairs of successive origins."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from models.horizons import TRAJECTORY_MINUTES
-from models.inputs import PROFILE_INPUT_SIZE
 from training.confidence import MAX_BAND_SCALE
 from training.loop import Schedule, known_mean, known_mse, train
-from training.methods.base import Method, NamedInputs, Prediction
-from training.methods.layers import KNOTS_MINUTES, clock_angles, dense_stack, interpolation, squash, zeroed_linear
+from training.methods.base import Method, NamedInputs, Prediction, newest_mg_dl
+from training.methods.layers import KNOTS_MINUTES, interpolation
+from training.methods.schedules import STEPS_OPTION, schedule_for
+from training.methods.steady import features
 from training.methods.steady.clinical_loss import soft_errors
-from training.methods.steady.doses import GAIN_COUNT, DoseEffect
+from training.methods.steady.committee import Committee
+from training.methods.steady.doses import SUMMARY_COUNT, DoseEffect
 from training.samples import Samples
 from training.settings import Option, Settings
-from training.uncertainty import HORIZON_COUNT, Estimate, at_horizons, estimate_loss, hazard_priors, usual_error_mg_dl
+from training.uncertainty import (
+    HORIZON_COUNT,
+    Estimate,
+    at_horizons,
+    estimate_loss,
+    hazard_priors,
+    label_targets,
+    usual_error_mg_dl,
+)
 
-_KNOTS = len(KNOTS_MINUTES)
-_FINE_STEPS = 18
-_COARSE_STEPS = [*range(-4, -37, -3), -43, -49, -60, -72]
-_SHAPE_FEATURES = 2 + _FINE_STEPS + len(_COARSE_STEPS) + 6 + 2
-_SENSOR_FEATURES = 4 + 4 + 2
-_CLOCK_FEATURES = 4
-# The change, the gains of insulin and carbs, the band and its widening after carbs, label logits, and two hazards.
-_OUTPUTS = [_KNOTS, GAIN_COUNT, GAIN_COUNT, *[_KNOTS] * 4, 3 * HORIZON_COUNT, *[2 * HORIZON_COUNT] * 2]
-_NEW_PATIENT_SHARE = 0.08
+_ENCODED = [features.COUNT, 1, SUMMARY_COUNT, SUMMARY_COUNT]
+# At each knot: the change, the gains of insulin and carbs, the band's sides and their widening after carbs.
+# Then label logits, the slopes and offsets of two hazards, and the gains of insulin and carbs on the low one.
+_OUTPUTS = [*[len(KNOTS_MINUTES)] * 7, 3 * HORIZON_COUNT, *[2 * HORIZON_COUNT] * 3]
+
+# Larger networks and longer training did worse on new people, so `--size paper` changes nothing here.
+_MEMBERS = 3
+_HIDDEN_WIDTHS = (96, 96, 96)
+# For one member. Batches grow with the committee.
+_SCHEDULE = Schedule(steps=3500, batch_size=384, learning_rate=0.01, weight_decay=0.2, checks=5)
+# The loss's weights, beside 1 for the squared error. Far ahead, forecasts are steady with less help.
+_NOT_AP_WEIGHT = 1.35
+_EP_WEIGHT = 1.0
+_CLINICAL_WEIGHT_BY_KNOT = (1, 1, 0.85, 0.7, 0.6, 0.5, 0.45, 0.45)
+_ESTIMATE_WEIGHT = 2.0
 
 
 class Steady(Method):
     name = "steady"
-    defaults: ClassVar[dict[str, Option]] = {
-        "steps": 8000,
-        "width": 192,
-        "layers": 2,
-        "rate_weight": 0.02,
-        "inaccurate_weight": 0.5,
-        "erroneous_weight": 0.5,
-        "estimate_weight": 1.0,
-        "weight_decay": 0.1,
-        "profile_noise": 0.3,
-        "lr": 3e-3,
-        "softness": 1.0,
-    }
+    defaults: ClassVar[dict[str, Option]] = STEPS_OPTION | {"clinical_weight": 1.0}
     input_names = (
         *("glucose_mg_dl", "observed", "minutes_to_reading", "minutes_since_previous"),
         *("bolus_u", "carbs_g", "local_hour", "profile"),
@@ -52,96 +57,68 @@ class Steady(Method):
     window_minutes = 360
     min_history_minutes = 25
     estimates_itself = True
+    calibration_rows = 400_000
 
     def __init__(self, settings: Settings, bases: Mapping[str, Method] | None = None) -> None:
         super().__init__(settings)
-        features = _SHAPE_FEATURES + _SENSOR_FEATURES + _CLOCK_FEATURES + PROFILE_INPUT_SIZE
-        width = self.option(settings, "width")
-        self.trunk = dense_stack([features, *[width] * self.option(settings, "layers")], nn.SiLU)
-        self.head = zeroed_linear(width, sum(_OUTPUTS))
-        self.insulin = DoseEffect(least_mg_dl_per_unit=0.7, peak_minutes=75)
-        self.carbs = DoseEffect(least_mg_dl_per_unit=0.2, peak_minutes=40)
+        self.committee = Committee(_MEMBERS, [features.COUNT, *_HIDDEN_WIDTHS, sum(_OUTPUTS)])
+        self.insulin = DoseEffect(small_dose=2, least_mg_dl=0.9, peak_minutes=75)
+        self.carbs = DoseEffect(small_dose=20, least_mg_dl=3.6, peak_minutes=40)
         self.to_steps = interpolation(KNOTS_MINUTES, TRAJECTORY_MINUTES)
         self.usual_error = usual_error_mg_dl(KNOTS_MINUTES)
 
     def forward(self, inputs: NamedInputs) -> Prediction:
-        mg_dl = inputs["glucose_mg_dl"]
-        outputs = self.head(self.trunk(_features(inputs, mg_dl))).split(_OUTPUTS, 1)
-        change, insulin_gain, carb_gain, below, above, carbs_below, carbs_above, label_logits, lows, highs = outputs
-        rise = self.carbs(inputs["carbs_g"], carb_gain)
-        fall = self.insulin(inputs["bolus_u"], insulin_gain)
-        value = mg_dl[:, -1:] + (change * self.usual_error + rise - fall) @ self.to_steps
+        change, estimate = self._at_knots(*self._encode(inputs))
+        estimate = estimate._replace(below=estimate.below @ self.to_steps, above=estimate.above @ self.to_steps)
+        return Prediction(newest_mg_dl(inputs) + change @ self.to_steps, estimate.flat())
+
+    def fit(self, fitting: Samples, validation: Samples, *, fine_tune: bool = False) -> None:
+        schedule = schedule_for(self, _SCHEDULE, _SCHEDULE, fine_tune=fine_tune)
+        schedule = replace(schedule, batch_size=schedule.batch_size * _MEMBERS)
+        fitting, validation = (part.with_column("encoded", self._encode_flat) for part in (fitting, validation))
+        train(self, self._loss, fitting, validation, schedule, label=self.name)
+
+    def _encode(self, inputs: NamedInputs) -> list[Tensor]:
+        """The part with nothing to learn, which training computes once."""
+        doses = [self.insulin.summarise(inputs["bolus_u"]), self.carbs.summarise(inputs["carbs_g"])]
+        return [features.situation(inputs), newest_mg_dl(inputs), *doses]
+
+    def _encode_flat(self, inputs: NamedInputs) -> Tensor:
+        return torch.cat(self._encode(inputs), 1)
+
+    def _at_knots(self, situation: Tensor, newest: Tensor, insulin: Tensor, carbs: Tensor) -> tuple[Tensor, Estimate]:
+        """The change from the newest reading in mg/dL, and its uncertainty."""
+        outputs = self.committee(situation).split(_OUTPUTS, 1)
+        drift, insulin_gain, carb_gain, below, above, carbs_below, carbs_above = outputs[:7]
+        label_logits, lows, highs, low_gains = outputs[7:]
+        rise = self.carbs(carbs, carb_gain)
+        change = drift * self.usual_error + rise - self.insulin(insulin, insulin_gain)
         # A meal widens the band, but by so little below that even the calibrated lower edge rises with it.
         below = self.usual_error * below.clamp(max=3).exp() + rise.detach() * carbs_below.sigmoid() / MAX_BAND_SCALE
         above = self.usual_error * above.clamp(max=3).exp() + rise.detach() * carbs_above.sigmoid()
-        low_prior, high_prior = hazard_priors(at_horizons(value.detach(), self.horizons_minutes))
-        estimate = Estimate(
-            below @ self.to_steps,
-            above @ self.to_steps,
-            label_logits,
-            _hazard(low_prior, lows),
-            _hazard(high_prior, highs),
-        )
-        return Prediction(value, estimate.flat())
-
-    def fit(self, fitting: Samples, validation: Samples, *, fine_tune: bool = False) -> None:
-        s = self.settings
-        schedule = Schedule(
-            self.option(s, "steps"), 512, self.option(s, "lr"), self.option(s, "weight_decay"), checks=10
-        )
-        train(self, self._loss, fitting, validation, schedule.scaled(s, fine_tune=fine_tune), label=self.name)
+        low_prior, high_prior = hazard_priors(newest + at_horizons(change.detach(), KNOTS_MINUTES))
+        insulin_low_gain, carb_low_gain = low_gains.chunk(2, 1)
+        low_shift = self.insulin.on_lows(insulin, insulin_low_gain) - self.carbs.on_lows(carbs, carb_low_gain)
+        low, high = _hazard(low_prior, lows) + low_shift, _hazard(high_prior, highs)
+        return change, Estimate(below, above, label_logits, low, high)
 
     def _loss(self, batch: Samples) -> Tensor:
-        pairs = batch.with_previous()
-        inputs = {name: pairs[name] for name in self.input_names}
+        situation, newest, insulin, carbs = batch.with_previous()["encoded"].split(_ENCODED, 1)
         if self.training:
-            # Noise keeps the network from knowing its training people by their profile; a new patient has none.
-            noise = torch.randn(len(batch), PROFILE_INPUT_SIZE) * self.option(self.settings, "profile_noise")
-            has_profile = torch.rand(len(batch), 1) > _NEW_PATIENT_SHARE
-            inputs["profile"] = (inputs["profile"] + noise.repeat(2, 1)) * has_profile.repeat(2, 1)
-        both, evidence = self(inputs)
-        value, previous = both.chunk(2)
-        estimate = Estimate.from_flat(evidence[: len(batch)], len(self.horizons_minutes))
-
-        knots = slice(2, None, 3)
+            situation = features.blurred_pairs(situation)
+        change, estimate = self._at_knots(situation, newest, insulin, carbs)
+        value, previous = (newest + change).chunk(2)
+        estimate = Estimate(*(part[: len(batch)] for part in estimate))
         truth, true_rate = batch.truth(KNOTS_MINUTES), batch.true_rate(KNOTS_MINUTES)
-        rate = (value - previous)[:, knots] / batch["rate_minutes"].nan_to_num(5)
-        inaccurate, erroneous = soft_errors(
-            truth.nan_to_num(), value[:, knots], true_rate.nan_to_num(), rate, self.option(self.settings, "softness")
+        rate = (value - previous) / batch["rate_minutes"].nan_to_num(5)
+        not_ap, erroneous = soft_errors(truth.nan_to_num(), value, true_rate.nan_to_num(), rate)
+        clinical = (_NOT_AP_WEIGHT * not_ap + _EP_WEIGHT * erroneous) * torch.tensor(_CLINICAL_WEIGHT_BY_KNOT)
+        labels = label_targets(batch, value, previous, KNOTS_MINUTES)
+        return (
+            known_mse(value / self.usual_error, truth / self.usual_error)
+            + self.option(self.settings, "clinical_weight") * known_mean(clinical, ~true_rate.isnan())
+            + _ESTIMATE_WEIGHT * estimate_loss(estimate, batch, value, labels, KNOTS_MINUTES)
         )
-        terms = {
-            "rate_weight": known_mse(rate, true_rate),
-            "inaccurate_weight": known_mean(inaccurate, ~true_rate.isnan()),
-            "erroneous_weight": known_mean(erroneous, ~true_rate.isnan()),
-            "estimate_weight": estimate_loss(estimate, batch, value, previous, self.horizons_minutes),
-        }
-        accuracy = known_mse(value[:, knots] / self.usual_error, truth / self.usual_error)
-        return accuracy + sum(self.option(self.settings, name) * term for name, term in terms.items())
-
-
-def _features(inputs: NamedInputs, mg_dl: Tensor) -> Tensor:
-    """Everything that the trunk sees. No dose is among it."""
-    newest, change = mg_dl[:, -1:], mg_dl[:, -37:] - mg_dl[:, -38:-1]
-    bend = (change[:, 1:] - change[:, :-1]).abs()
-    angles = clock_angles(inputs["local_hour"]) * torch.tensor([1.0, 2.0])
-    observed, minutes = inputs["observed"], inputs["minutes_since_previous"]
-    movement = [
-        change[:, -_FINE_STEPS:] / 6,
-        (mg_dl[:, _COARSE_STEPS] - newest) / 35,
-        *(series[:, -steps:].mean(1, keepdim=True) / 2 - 2 for series in (bend, change.abs()) for steps in (4, 12, 36)),
-        (mg_dl[:, -36:].amax(1, keepdim=True) - newest) / 35 - 1,
-        (mg_dl[:, -36:].amin(1, keepdim=True) - newest) / 35 + 1,
-    ]
-    sensor = [
-        inputs["minutes_to_reading"][:, -5:-1] / 5,
-        *(2 - 2 * observed[:, -steps:].mean(1, keepdim=True) for steps in (7, 13, 36, 72)),
-        minutes / 5 - 1,
-        inputs["minutes_to_reading"][:, -24:].mean(1, keepdim=True) / 2,
-    ]
-    level = [(newest - 150) / 60, torch.log(newest / 140) * 3]
-    return torch.cat(
-        [*level, squash(torch.cat(movement, 1)), *sensor, angles.sin(), angles.cos(), inputs["profile"] / 2], 1
-    )
 
 
 def _hazard(prior: Tensor, outputs: Tensor) -> Tensor:
