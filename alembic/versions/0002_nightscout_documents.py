@@ -15,6 +15,11 @@ def patient_key() -> sa.Column[int]:
     return sa.Column("patient_key", sa.BigInteger, owner, primary_key=True)
 
 
+def partial_index(name: str, *columns: str) -> sa.Index:
+    is_set = sa.text(f"{columns[0]} IS NOT NULL")
+    return sa.Index(name, "patient_key", *columns, postgresql_where=is_set, sqlite_where=is_set)
+
+
 def upgrade() -> None:
     op.create_table(
         "nightscout_entries",
@@ -25,7 +30,7 @@ def upgrade() -> None:
         sa.Column("body", sa.Text, nullable=False),
         sa.Column("sent", sa.Text, nullable=False),
         sa.ForeignKeyConstraint(("patient_key", "time_s", "source"), READING, ondelete="CASCADE"),
-        sa.Index("ix_nightscout_entries_key", "patient_key", "sender_key"),
+        partial_index("ix_nightscout_entries_key", "sender_key"),
     )
     op.create_table(
         "nightscout_treatments",
@@ -45,11 +50,11 @@ def upgrade() -> None:
         sa.Column("reading_source", sa.SmallInteger),
         sa.ForeignKeyConstraint(("patient_key", "event_collection", "event_id"), EVENT, ondelete="CASCADE"),
         sa.ForeignKeyConstraint(("patient_key", "reading_s", "reading_source"), READING, ondelete="CASCADE"),
-        sa.Index("ix_nightscout_treatments_time", "patient_key", "time_ms"),
-        sa.Index("ix_nightscout_treatments_key", "patient_key", "sender_key"),
-        sa.Index("ix_nightscout_treatments_shared", "patient_key", "shared_key"),
-        sa.Index("ix_nightscout_treatments_event", "patient_key", "event_collection", "event_id"),
-        sa.Index("ix_nightscout_treatments_reading", "patient_key", "reading_s", "reading_source"),
+        partial_index("ix_nightscout_treatments_time", "time_ms"),
+        partial_index("ix_nightscout_treatments_key", "sender_key"),
+        partial_index("ix_nightscout_treatments_shared", "shared_key"),
+        partial_index("ix_nightscout_treatments_event", "event_collection", "event_id"),
+        partial_index("ix_nightscout_treatments_reading", "reading_s", "reading_source"),
     )
     op.create_table(
         "nightscout_reports",

@@ -3,12 +3,22 @@
 A row that describes a record goes with that record, by whichever route it is deleted.
 """
 
-from sqlalchemy import BigInteger, Column, ForeignKeyConstraint, Index, SmallInteger, Table, Text
+from sqlalchemy import BigInteger, Column, ForeignKeyConstraint, Index, SmallInteger, Table, Text, text
 
 from app.database.tables import metadata, patient_key_column
 
 _READING = ("readings.patient_key", "readings.time_s", "readings.source")
 _EVENT = ("events.patient_key", "events.collection", "events.id")
+
+
+def _index(name: str, *columns: str) -> Index:
+    """Partial, so that only queries on its own columns can use it.
+
+    Until it has statistics, PostgreSQL would take any index that starts with the patient, and read all their rows.
+    """
+    is_set = text(f"{columns[0]} IS NOT NULL")
+    return Index(name, "patient_key", *columns, postgresql_where=is_set, sqlite_where=is_set)
+
 
 entries = Table(
     "nightscout_entries",
@@ -21,7 +31,7 @@ entries = Table(
     # The record's fingerprint when the document came. Another one shows that it has been corrected since.
     Column("sent", Text, nullable=False),
     ForeignKeyConstraint(("patient_key", "time_s", "source"), _READING, ondelete="CASCADE"),
-    Index("ix_nightscout_entries_key", "patient_key", "sender_key"),
+    _index("ix_nightscout_entries_key", "sender_key"),
 )
 
 # A row for each record that a treatment gave, so that it lasts as long as any of them. One that gave none has one row.
@@ -45,11 +55,11 @@ treatments = Table(
     Column("reading_source", SmallInteger),
     ForeignKeyConstraint(("patient_key", "event_collection", "event_id"), _EVENT, ondelete="CASCADE"),
     ForeignKeyConstraint(("patient_key", "reading_s", "reading_source"), _READING, ondelete="CASCADE"),
-    Index("ix_nightscout_treatments_time", "patient_key", "time_ms"),
-    Index("ix_nightscout_treatments_key", "patient_key", "sender_key"),
-    Index("ix_nightscout_treatments_shared", "patient_key", "shared_key"),
-    Index("ix_nightscout_treatments_event", "patient_key", "event_collection", "event_id"),
-    Index("ix_nightscout_treatments_reading", "patient_key", "reading_s", "reading_source"),
+    _index("ix_nightscout_treatments_time", "time_ms"),
+    _index("ix_nightscout_treatments_key", "sender_key"),
+    _index("ix_nightscout_treatments_shared", "shared_key"),
+    _index("ix_nightscout_treatments_event", "event_collection", "event_id"),
+    _index("ix_nightscout_treatments_reading", "reading_s", "reading_source"),
 )
 
 # Profiles, device statuses and activity. Only the newest of each kind are kept.
