@@ -39,7 +39,7 @@ _CLARKE_PLACES = ((22, 25), (292, 378), (375, 245), (130, 370), (165, 15), (25, 
 _PARKES_PLACES = ((20, 20), (215, 385), (385, 245), (140, 385), (385, 135), (72, 385), (385, 35), (18, 385))
 _RATE_PLACES = ((4.4, 4.4), (1.5, 4.4), (4.4, 1.6), (0, 4.4), (0, -4.4), (-4.4, 0), (4.4, 0), (-4.4, 4.4), (4.4, -4.4))
 _GRIDS = (
-    _Grid("P-EGA (zones for steady glucose)", lambda x, y: point_zones(x, y, 0), _CLARKE_PLACES),
+    _Grid("P-EGA (zones for level glucose)", lambda x, y: point_zones(x, y, 0), _CLARKE_PLACES),
     _Grid("R-EGA", rate_zones, _RATE_PLACES, of_rates=True),
     _Grid("Clarke", clarke_zones, _CLARKE_PLACES, in_cg_ega=False),
     _Grid("Parkes, type 1", parkes_zones, _PARKES_PLACES, in_cg_ega=False),
