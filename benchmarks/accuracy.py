@@ -17,10 +17,10 @@ from benchmarks.forecast_quality.tables import confidence_table, dose_table, gro
 from glucose.clock import DAY_S
 from glucose.formats import FormatError
 from glucose.formats.arguments import add_read_arguments, read_options
-from models.bundle import Bundle, BundleError, Forecaster
+from models.bundle import Bundle, BundleError, Forecaster, read_bundle_file
 from models.provenance import days_trained_on
 from models.scoring import Replay, replay, score_high_soon, score_low_soon
-from training.commands.evaluate import SHIPPED, open_bundle
+from training.commands.arguments import bundle_path
 from training.errors import TrainingError
 from training.people import INDEX_NAME, Person, find_people
 from training.reports.evaluation import ALL_METHODS, YARDSTICKS, choose_methods, replay_methods
@@ -30,7 +30,9 @@ from training.reports.score_tables import warnings_table
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
-    parser.add_argument("--bundle", default=SHIPPED, help="a bundle's zip file (default: the shipped one)")
+    parser.add_argument(
+        "--bundle", type=bundle_path, default="shipped", help="a bundle's zip file (default: the shipped one)"
+    )
     parser.add_argument(
         "--methods", default=ALL_METHODS, metavar="A,B", help="the first gets the tables in depth (default: all)"
     )
@@ -57,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _blocks(args: argparse.Namespace) -> Iterator[str]:
-    bundle = open_bundle(args.bundle)
+    bundle = read_bundle_file(args.bundle)
     methods = choose_methods(bundle, [name.strip() for name in args.methods.split(",")])
     everyone = find_people(args.folder, read_options(args))
     split = args.split or ("test" if any(person.split for person in everyone) else None)

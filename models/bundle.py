@@ -8,7 +8,6 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
-from importlib.resources import files
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -19,6 +18,7 @@ from models.inputs import INPUT_NAMES
 from models.manifest import FORMAT_VERSION, Manifest, MethodEntry
 
 MANIFEST_PATH = "manifest.json"
+SHIPPED_PATH = Path(__file__).parent / "pretrained" / "population.zip"
 MAX_BUNDLE_BYTES = 256 * 1024 * 1024
 MAX_MANIFEST_BYTES = 16 * 1024 * 1024
 MAX_FILES = 256
@@ -98,7 +98,7 @@ def pack_bundle(bundle_files: Mapping[str, bytes], **manifest_fields: object) ->
 
 @cache
 def shipped_bundle() -> Bundle:
-    return read_bundle(files("models").joinpath("pretrained", "population.zip").read_bytes())
+    return read_bundle(SHIPPED_PATH.read_bytes())
 
 
 def choose_forecasters(assigned: Bundle | None, method: str | None) -> tuple[Forecaster, ...]:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
+from models.bundle import SHIPPED_PATH
 from training.errors import TrainingError
 from training.settings import Option, Settings
 
@@ -60,3 +61,8 @@ def _option(text: str) -> tuple[str, Option]:
         return key, json.loads(value)
     except ValueError:
         return key, value
+
+
+def bundle_path(text: str) -> Path:
+    """The word `shipped` names Glucast's own bundle."""
+    return SHIPPED_PATH if text == "shipped" else Path(text)

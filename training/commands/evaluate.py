@@ -7,18 +7,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from glucose.formats.arguments import add_read_arguments, read_options
-from models.bundle import Bundle, read_bundle_file, shipped_bundle
-from training.commands.arguments import person_name
+from models.bundle import read_bundle_file
+from training.commands.arguments import bundle_path, person_name
 from training.errors import TrainingError
 from training.files import read_history, write_whole
-
-SHIPPED = "shipped"
 
 logger = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("bundle", metavar="BUNDLE", help=f"a bundle's zip file, or `{SHIPPED}` for Glucast's own")
+    parser.add_argument(
+        "bundle", type=bundle_path, metavar="BUNDLE", help="a bundle's zip file, or `shipped` for Glucast's own"
+    )
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="one history for each person")
     parser.add_argument(
         "--methods",
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
 
     if args.out.exists() and not args.out.is_dir():
         raise TrainingError(f"--out must name a folder, and {args.out} is a file")
-    bundle = open_bundle(args.bundle)
+    bundle = read_bundle_file(args.bundle)
     methods = choose_methods(bundle, args.methods)
     histories = {name: read_history(path, read_options(args)) for name, path in _named(args.files).items()}
     evaluation = evaluate(bundle, methods, histories)
@@ -58,10 +58,6 @@ def run(args: argparse.Namespace) -> int:
     write_whole(args.out / "reliability.png", png(reliability_diagrams(report.methods[methods[0]])))
     print(f"Wrote scores.json, report.html and reliability.png to {args.out}")
     return 0
-
-
-def open_bundle(name: str) -> Bundle:
-    return shipped_bundle() if name == SHIPPED else read_bundle_file(Path(name))
 
 
 def _named(paths: Sequence[Path]) -> dict[str, Path]:

@@ -5,7 +5,13 @@ from pathlib import Path
 
 from glucose.formats.arguments import add_read_arguments, read_options
 from models.bundle import read_bundle_file
-from training.commands.arguments import add_settings_arguments, add_worker_arguments, refuse_without, settings_of
+from training.commands.arguments import (
+    add_settings_arguments,
+    add_worker_arguments,
+    bundle_path,
+    refuse_without,
+    settings_of,
+)
 from training.errors import TrainingError
 from training.files import read_history, write_whole
 from training.many.batch import for_each
@@ -26,7 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="A,B",
         help=f"the first is the bundle's default (default: {DEFAULT_METHOD}, or the default method of --init)",
     )
-    parser.add_argument("--init", type=Path, metavar="BUNDLE", help="fine-tune this bundle's methods, at its size")
+    parser.add_argument(
+        "--init",
+        type=bundle_path,
+        metavar="BUNDLE",
+        help="fine-tune this bundle's methods, at its size; `shipped` is Glucast's own",
+    )
     parser.add_argument(
         "--adapt-from",
         nargs="+",
