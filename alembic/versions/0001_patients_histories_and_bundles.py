@@ -67,7 +67,7 @@ def upgrade() -> None:
         sa.Column("duration_minutes", sa.Double),
         sa.Column("import_id", sa.Text),
         sa.Column("earlier", sa.Text),
-        sa.Index("ix_events_time", "patient_key", "time_s"),
+        sa.Index("ix_events_time", "patient_key", "time_s", postgresql_where=sa.text("time_s IS NOT NULL")),
     )
     op.create_table(
         "profiles",

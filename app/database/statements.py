@@ -11,7 +11,7 @@ Item = TypeVar("Item")
 
 # Small enough that one chunk does not hold the event loop for more than a few milliseconds.
 CHUNK_ROWS = 1000
-_LOOK_UP = re.compile(r"LOOK UP (\w+) ON \(([^()]+)\)")
+_LOOK_UP = re.compile(r"LOOK UP (\w+) ON \(([^()]+)\)(?: ALONG (\w+))?")
 
 
 class BatchStatement:
@@ -20,6 +20,7 @@ class BatchStatement:
     - `{batch}` is the table of parameters, named `batch`.
     - `LOOK UP table ON (condition)` joins through the table's index, once for each row so far. A plain join lets the
       planner, while a table is small, choose to read all of it, and that plan is kept as the table grows.
+      A following `ALONG column` asks for that order, which settles the choice between two indexes of a small table.
     - `{among}(subquery){end}` is `IN (subquery)`, with the subquery run first for the same reason.
     - `{joined}(text, ',')` is the aggregate that joins texts.
     - `{unless_locked}` ends a SELECT that locks its patients and skips those that others hold. SQLite has one writer.
@@ -27,7 +28,7 @@ class BatchStatement:
 
     def __init__(self, sql: str, **columns: str) -> None:
         arrays = ", ".join(f"${number}::{kind}[]" for number, kind in enumerate(columns.values(), 1))
-        self._postgresql = _LOOK_UP.sub(r"CROSS JOIN LATERAL (SELECT * FROM \1 WHERE \2 OFFSET 0) AS \1", sql).format(
+        self._postgresql = _LOOK_UP.sub(_lateral_join, sql).format(
             among="= ANY(ARRAY",
             end=")",
             batch=f"unnest({arrays}) AS batch({', '.join(columns)})",
@@ -52,6 +53,12 @@ class BatchStatement:
         else:
             result = await connection.exec_driver_sql(self._postgresql, tuple(zip(*rows, strict=True)))
         return result.all() if result.returns_rows else []
+
+
+def _lateral_join(look_up: re.Match[str]) -> str:
+    table, condition, column = look_up.groups()
+    order = f"ORDER BY {column}" if column else ""
+    return f"CROSS JOIN LATERAL (SELECT * FROM {table} WHERE {condition} {order} OFFSET 0) AS {table}"
 
 
 def chunks(items: Sequence[Item], size: int = CHUNK_ROWS) -> Iterator[Sequence[Item]]:

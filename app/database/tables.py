@@ -16,6 +16,7 @@ from sqlalchemy import (
     SmallInteger,
     Table,
     Text,
+    text,
 )
 
 metadata = MetaData()
@@ -85,7 +86,8 @@ events = Table(
     Column("duration_minutes", Double),
     Column("import_id", Text),
     Column("earlier", Text),
-    Index("ix_events_time", "patient_key", "time_s"),
+    # Always true, but it keeps PostgreSQL from looking an id up here, as it would while the table is small.
+    Index("ix_events_time", "patient_key", "time_s", postgresql_where=text("time_s IS NOT NULL")),
 )
 
 profiles = Table(

@@ -32,7 +32,7 @@ _BY_ID = BatchStatement(
 # The collection is left to the caller: naming it would tempt the planner away from the index by time.
 _BY_MINUTE = BatchStatement(
     """SELECT events.* FROM {batch} LOOK UP events ON (events.patient_key = batch.patient_key
-    AND events.time_s >= batch.start_s AND events.time_s < batch.start_s + 60)""",
+    AND events.time_s >= batch.start_s AND events.time_s < batch.start_s + 60) ALONG time_s""",
     patient_key="bigint",
     start_s="bigint",
 )

@@ -10,6 +10,7 @@ from app.database.engines import make_engine, parse_url
 from app.database.migrate import migrate
 from app.database.tables import metadata
 from app.errors import CommandError
+from app.history import events
 from tests.app.servers import free_port, run_sql
 
 
@@ -29,6 +30,17 @@ def test_every_table_of_a_patients_data_is_keyed_by_them_and_erased_with_them():
         if table.name not in ("patients", "audit"):
             assert {key.ondelete for key in table.c.patient_key.foreign_keys} == {"CASCADE"}, table.name
             assert table.name == "bundles" or next(iter(table.primary_key)).name == "patient_key", table.name
+
+
+def test_a_plan_made_while_the_events_are_few_takes_the_index_that_many_need(postgres):
+    asyncio.run(migrate(url := postgres.new_database()))
+    run_sql(url, "VACUUM ANALYZE")
+
+    def plan(statement, arguments):
+        return str(run_sql(url, f"PREPARE x AS {statement._postgresql}", f"EXPLAIN EXECUTE x({arguments})"))
+
+    assert "using events_pkey" in plan(events._BY_ID, "'{1}', '{carbs}', '{a}'")
+    assert "using ix_events_time" in plan(events._BY_MINUTE, "'{1}', '{0}'")
 
 
 def test_a_database_newer_than_the_program_is_refused_and_left_untouched(unmigrated_database_url):
