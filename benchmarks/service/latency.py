@@ -68,7 +68,7 @@ def main() -> None:
             url, text = f"/v1/patients/years-{years}", history_csv(1, 365 * years)
             client.post("/v1/patients", json={"id": f"years-{years}", "timezone": "UTC"}).raise_for_status()
             beside_live_forecasts(clinic, f"{years}-year import", partial(client.post, f"{url}/imports", content=text))
-        print(f"worker's peak        {clinic.peak_memory_mb():6.0f} MB")
+        print(f"worker's peak        {clinic.peak_memory_mb():6.0f} MB, and {clinic.memory_mb():.0f} MB afterwards")
         period = {"from": iso_utc(END_S - 28 * DAY_S), "to": iso_utc(END_S)}
         beside_live_forecasts(clinic, "28-day backtest", partial(client.get, f"{url}/backtest", params=period))
         beside_live_forecasts(clinic, "1-year export", partial(client.get, "/v1/patients/years-1/export"))

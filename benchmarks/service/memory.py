@@ -63,7 +63,7 @@ def many_bundles(postgres: Postgres, patients: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=int, default=10, help="of the soak; 0 skips it")
-    parser.add_argument("--pause", type=float, default=0.5, help="seconds between each connection's cycles")
+    parser.add_argument("--pause", type=float, default=1, help="seconds between each connection's cycles")
     parser.add_argument("--bundles", type=int, default=1000, help="0 skips them")
     args = parser.parse_args()
     with running_postgres() as postgres:
