@@ -7,6 +7,7 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
+from models.doubts import IMPOSSIBLE_CHANGE
 from models.horizons import TRAJECTORY_MINUTES
 from training.confidence import MAX_BAND_SCALE
 from training.loop import Schedule, known_mean, known_mse, train
@@ -44,6 +45,7 @@ _NOT_AP_WEIGHT = 1.35
 _EP_WEIGHT = 1.0
 _CLINICAL_WEIGHT_BY_KNOT = (1, 1, 0.85, 0.7, 0.6, 0.5, 0.45, 0.45)
 _ESTIMATE_WEIGHT = 2.0
+_JUMP_WEIGHT = 12
 
 
 class Steady(Method):
@@ -76,7 +78,7 @@ class Steady(Method):
         schedule = schedule_for(self, _SCHEDULE, _SCHEDULE, fine_tune=fine_tune)
         schedule = replace(schedule, batch_size=schedule.batch_size * _MEMBERS)
         fitting, validation = (part.with_column("encoded", self._encode_flat) for part in (fitting, validation))
-        train(self, self._loss, fitting, validation, schedule, label=self.name)
+        train(self, self._loss, _favouring_jumps(fitting), validation, schedule, label=self.name)
 
     def _encode(self, inputs: NamedInputs) -> list[Tensor]:
         """The part with nothing to learn, which training computes once."""
@@ -119,6 +121,15 @@ class Steady(Method):
             + self.option(self.settings, "clinical_weight") * known_mean(clinical, ~true_rate.isnan())
             + _ESTIMATE_WEIGHT * estimate_loss(estimate, batch, value, labels, KNOTS_MINUTES)
         )
+
+
+def _favouring_jumps(samples: Samples) -> Samples:
+    """Sudden jumps are so rare that, at their own weight, the networks would take one for the start of a trend."""
+    changes = samples.table["glucose_mg_dl"][:, -6:].diff().abs()
+    is_lone = changes.topk(2).values[:, 1] < IMPOSSIBLE_CHANGE / 3
+    is_jump = is_lone & (changes[:, -2:].amax(1) >= IMPOSSIBLE_CHANGE)
+    weight = samples.table["weight"] * torch.where(is_jump, _JUMP_WEIGHT, 1)
+    return Samples(samples.table | {"weight": weight}, samples.rows)
 
 
 def _hazard(prior: Tensor, outputs: Tensor) -> Tensor:
