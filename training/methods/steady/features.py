@@ -29,7 +29,7 @@ def situation(inputs: NamedInputs) -> Tensor:
 def blurred_pairs(situations: Tensor) -> Tensor:
     """Noise on what could identify a person and a day, and sometimes no profile at all, as for a new patient.
 
-    The rows are origins and then their previous ones. A pair gets the same noise, which would otherwise pass for a rate.
+    The rows are origins and then their previous ones. A pair shares its noise, which would otherwise pass for a rate.
     """
     pairs = situations.unflatten(0, (2, -1)).clone()
     pairs[..., _RECENT_COUNT:] += torch.randn(pairs.shape[1], len(_BLUR)) * _BLUR

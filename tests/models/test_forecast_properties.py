@@ -1,0 +1,89 @@
+"""What must hold for every shipped method, on any history."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from glucose.history import History
+from glucose.profile import day_of, summarise
+from glucose.records import Carbs, Reading, Records, Source
+from models.bundle import choose_forecasters
+from models.forecast import LOOKBACK_S, Query, forecast
+from models.results import Refusal
+from tests.histories import NOON, UTC_CLOCK, bolus, history_of, lifelike
+from tests.models.forecasting import SHIPPED_METHODS, assert_same, forecast_of
+
+pytestmark = pytest.mark.parametrize("method", SHIPPED_METHODS)
+few = settings(max_examples=8)
+
+
+@st.composite
+def messy_records(draw):
+    """Any sensor, with a gap, scans, a meter check and an extended bolus."""
+    records = lifelike(draw(st.integers(0, 999)), days=1.2, step_s=draw(st.sampled_from([60, 300, 900])))
+    moments = st.integers(NOON - 9 * 3600, NOON - 4000)
+    gap_end_s, gap_s = draw(moments), draw(st.integers(0, 7200))
+    records.readings = [one for one in records.readings if not gap_end_s - gap_s < one.time_s < gap_end_s]
+    records.readings += [Reading(time_s, 150, Source.SCAN) for time_s in draw(st.sets(moments, max_size=3))]
+    records.readings.append(Reading(draw(moments), 130, Source.FINGERSTICK))
+    records.insulin.append(bolus(draw(moments), 4, 240))
+    return records
+
+
+histories = messy_records().map(lambda records: History.from_records(records, UTC_CLOCK))
+
+
+@few
+@given(histories, st.integers(NOON - 13 * 3600, NOON))
+def test_records_after_the_moment_change_nothing(method, history, at_s):
+    assert_same(forecast_of(history, at_s, method), forecast_of(history.between(-np.inf, at_s + 1), at_s, method))
+
+
+@few
+@given(st.lists(histories, min_size=2, max_size=3))
+def test_batched_equals_single(method, batch):
+    batch.insert(1, history_of())
+    together = forecast([Query(history, [NOON], choose_forecasters(None, method)) for history in batch])
+    assert (together.refusal == Refusal.NONE).sum() == len(batch) - 1
+    for row, history in enumerate(batch):
+        assert_same(together[row : row + 1], forecast_of(history, NOON, method))
+
+
+@few
+@given(histories)
+def test_a_backtest_equals_live_forecasts_from_a_short_window_and_a_stored_profile(method, history):
+    times_s = history.between(NOON - 12.5 * 3600, np.inf).sensor_series()[0]
+    midnight = np.searchsorted(times_s, NOON - 12 * 3600)
+    rows = np.unique([midnight - 1, midnight, *np.linspace(1, len(times_s) - 1, 4).astype(int)])
+    times_s = times_s[np.union1d(rows, rows - 1)]
+    backtest = forecast_of(history, times_s, method)
+    for row, at_s in enumerate(times_s.tolist()):
+        profiles = {day_of(at_s): summarise(history, day_of(at_s))}
+        query = Query(history.between(at_s - LOOKBACK_S, at_s + 1), [at_s], choose_forecasters(None, method), profiles)
+        assert_same(backtest[row : row + 1], forecast([query]))
+
+
+@few
+@given(messy_records(), st.randoms(use_true_random=True))
+def test_the_order_of_records_and_repeated_readings_change_nothing(method, records, random):
+    lists = (records.readings * 2, records.insulin, records.carbs)
+    shuffled = Records(*(random.sample(items, len(items)) for items in lists))
+    first, second = (History.from_records(one, UTC_CLOCK) for one in (records, shuffled))
+    assert_same(forecast_of(first, NOON, method), forecast_of(second, NOON, method))
+
+
+@few
+@given(st.lists(st.floats(20, 600), min_size=13, max_size=13), st.floats(0, 100), st.floats(0, 500))
+def test_any_plausible_input_gives_bounded_ordered_figures(method, values, units, grams):
+    readings = [Reading(NOON - 300 * back, value) for back, value in enumerate(values)]
+    made = forecast_of(history_of(readings, [bolus(NOON - 600, units)], [Carbs(NOON, grams)]), NOON, method)
+    assert made.refusal[0] == Refusal.NONE
+    given_steps = ~np.isnan(made.value[0])
+    lower, value, upper = (column[0, given_steps] for column in (made.lower, made.value, made.upper))
+    assert (min(39, values[0]) <= lower).all()
+    assert (lower <= value).all()
+    assert (value <= upper).all()
+    assert (upper <= max(401, values[0])).all()
+    assert made.chances[0].sum(axis=1) == pytest.approx(1, abs=1e-3)
+    assert (np.diff(made.low_risk[0]) >= 0).all()
