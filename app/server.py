@@ -7,6 +7,8 @@ import os
 import socket
 import sys
 import tempfile
+import threading
+import time
 from functools import partial
 
 import uvicorn
@@ -40,7 +42,7 @@ def serve(host: str, port: int, workers: int, *, demo: bool) -> None:
     _check_address(host, port)
     asyncio.run(migrate(settings.database_url))
     if demo:
-        _print_welcome(host, port, settings)
+        threading.Thread(target=_welcome_once_listening, args=(host, port, settings), daemon=True).start()
     elif not os.environ.get("GLUCAST_ADMIN_TOKEN", "").strip():
         log.info("the admin token is in a file", extra={"fields": {"file": data_folder() / "admin-token"}})
     run = partial(
@@ -95,8 +97,18 @@ def _check_address(host: str, port: int) -> None:
         raise CommandError(f"cannot listen on {host} port {port}: {cause}. Try another --port or --host") from error
 
 
-def _print_welcome(host: str, port: int, settings: Settings) -> None:
+def _is_listening(host: str, port: int) -> bool:
+    try:
+        socket.create_connection((host, port), timeout=1).close()
+    except OSError:
+        return False
+    return True
+
+
+def _welcome_once_listening(host: str, port: int, settings: Settings) -> None:
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    while not _is_listening(reachable, port):
+        time.sleep(0.1)
     url = f"http://[{reachable}]:{port}" if ":" in reachable else f"http://{reachable}:{port}"
     print(
         f"\nGlucast demo, with {len(PEOPLE)} simulated patients. Not a medical device.\n\n"

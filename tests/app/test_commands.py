@@ -91,7 +91,8 @@ def test_serve_says_when_its_port_is_taken(environment, capsys):
 
 
 def test_the_demo_prints_a_request_that_works_and_leaves_the_real_database_alone(start_server, tmp_path):
-    server = start_server(f"sqlite:///{tmp_path / 'real.db'}", "--demo").wait_until_ready()
+    server = start_server(f"sqlite:///{tmp_path / 'real.db'}", "--demo")
+    eventually(lambda: "curl" in server.output())
 
     token, url = re.search(r"curl -H 'Authorization: (Bearer \w+)' (\S+)", server.output()).groups()
 
