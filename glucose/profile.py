@@ -65,7 +65,7 @@ def summarise(history: History, day: int) -> NDArray[np.float32]:
     return np.clip(np.concatenate([figures, *curves]), -6, 6).astype(np.float32)
 
 
-def curves_at(profiles: NDArray[np.float32], time_s: NDArray[np.int64]) -> Floats:
+def curves_at(profiles: NDArray[np.float32], time_s: NDArray[np.int64]) -> NDArray[np.floating]:
     """Each row's curves at that row's times: [rows, curves, times]."""
     curves = profiles[:, FIGURE_COUNT:].reshape(-1, CURVE_COUNT, CURVE_POINTS)
     position = time_s % DAY_S * (CURVE_POINTS / DAY_S) - 0.5

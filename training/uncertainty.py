@@ -69,7 +69,8 @@ def label_targets(samples: Samples, value: Tensor, previous_value: Tensor, horiz
     value, previous_value = (at_horizons(series.detach(), horizons_minutes) for series in (value, previous_value))
     true_rate, rate = samples.true_rate(HORIZONS_MINUTES), (value - previous_value) / samples["rate_minutes"]
     points = (samples.truth(HORIZONS_MINUTES), value, true_rate, rate)
-    found = torch.from_numpy(labels(*(column.nan_to_num().numpy() for column in points))).long()
+    truths, values, true_rates, rates = (column.nan_to_num().numpy() for column in points)
+    found = torch.from_numpy(labels(truths, values, true_rates, rates)).long()
     return found.masked_fill(true_rate.isnan(), _UNSCORED)
 
 

@@ -52,7 +52,8 @@ _BY_PERIOD = _rows_where(_IN_PERIOD, start_s="bigint", end_s="bigint")
 _BY_TYPE = _rows_where(f"{_IN_PERIOD} AND event_type = batch.wanted", start_s="bigint", end_s="bigint", wanted="text")
 _EVENTS = BatchStatement(
     f"""SELECT events.*, {_T}.id AS treatment_id FROM {{batch}} LOOK UP events ON (
-    events.patient_key = batch.patient_key AND events.time_s >= batch.start_s AND events.time_s < batch.end_s) ALONG time_s
+    events.patient_key = batch.patient_key
+    AND events.time_s >= batch.start_s AND events.time_s < batch.end_s) ALONG time_s
     LEFT JOIN {_T} ON {_SAME_EVENT}""",
     patient_key="bigint",
     start_s="bigint",
