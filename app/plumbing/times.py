@@ -45,9 +45,10 @@ def parse_at(text: str | None, zone: tzinfo) -> int:
 
 
 def parse_period(start: str | None, end: str | None, zone: tzinfo) -> Period:
+    # Cut like a record's own time, so that a bound equal to a posted time falls on that record.
     period = Period(
-        EARLIEST_S if start is None else math.ceil(_seconds("from", start, zone)),
-        LATEST_S if end is None else math.ceil(_seconds("to", end, zone)),
+        EARLIEST_S if start is None else math.floor(_seconds("from", start, zone)),
+        LATEST_S if end is None else math.floor(_seconds("to", end, zone)),
     )
     if period.start_s > period.end_s:
         raise invalid_request("`from` is later than `to`")

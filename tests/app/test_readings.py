@@ -140,6 +140,17 @@ def test_an_unescaped_plus_in_a_query_is_still_an_offset(client):
     assert [item["value"] for item in items] == [100]
 
 
+@sqlite_only
+def test_a_period_between_posted_times_with_fractions_holds_the_first_and_not_the_last(client):
+    patient = enrol(client)
+    times = [f"2025-03-01T12:{minute:02}:00.250Z" for minute in (0, 5, 10)]
+    post(client, patient, "readings", [{"time": time, "value": 100 + i} for i, time in enumerate(times)])
+
+    ok(client.delete(f"{patient.url}/readings", params={"from": times[0], "to": times[1]}))
+
+    assert [item["value"] for item in listed(client, patient, "readings")] == [101, 102]
+
+
 def test_deleting_takes_one_id_or_a_whole_period(client):
     patient, other = enrol(client), enrol(client)
     for each in (patient, other):
