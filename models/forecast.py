@@ -136,6 +136,8 @@ def _record(results: Forecasts, rows: Keys, forecaster: Forecaster, outputs: dic
     sound = (np.isfinite(upper - lower) & (lower <= value) & (value <= upper)).all(axis=1)
     sound &= ((odds >= 0) & (odds <= 1)).all(axis=1)
     results.refusal[rows] = np.where(sound, Refusal.NONE, Refusal.MODEL_FAILED)
+    if not sound.all():
+        logger.error("%s of bundle %s gave NaN or impossible figures", forecaster.method, forecaster.bundle_id)
     rows = rows[sound]
     newest = results.glucose_mg_dl[rows, None]
     floor, ceiling = np.minimum(SENSOR_FLOOR_MG_DL - 1, newest), np.maximum(SENSOR_CEILING_MG_DL + 1, newest)

@@ -43,6 +43,8 @@ def run(args: argparse.Namespace) -> int:
     audience = Audience(None, at_s, args.unit or Unit.MG_DL, assigned=own, assigned_id=own.id if own else None)
     [reply] = replies(forecast([Query(history, [at_s], choose_forecasters(own, args.method))]), [audience])
     if isinstance(reply, Problem):
+        for warning in reply.members.get("warnings", ()):
+            print(f"glucast: WARNING: {warning['detail']}", file=sys.stderr)
         raise CommandError(f"no forecast ({reply.code}): {reply.detail}")
     print(to_json(reply).decode() if args.json else _table(reply, history.clock))
     return 0

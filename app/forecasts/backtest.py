@@ -11,13 +11,13 @@ from app.patients.patient import Patient
 from app.plumbing.problems import invalid_request
 from app.plumbing.times import Period
 from app.registry.cache import forecasters_for
-from app.registry.store import find_bundle, unknown_model
+from app.registry.store import find_bundle, is_shipped, unknown_model
 from app.services import Services
 from glucose.clock import DAY_S, iso_utc
 from glucose.history import History
 from glucose.profile import PROFILE_DAYS, day_of
 from glucose.units import Unit
-from models.bundle import Bundle, shipped_bundle
+from models.bundle import Bundle
 from models.forecast import LOOKBACK_S, Query, forecast
 from models.horizons import HORIZON_STEPS, HORIZONS_MINUTES
 from models.results import Forecasts, Refusal
@@ -56,7 +56,7 @@ async def run_backtest(
 async def _chosen_bundle(services: Services, patient: Patient, model_id: str | None) -> Bundle | None:
     if model_id is None:
         return await services.bundles.get(patient.model_id) if patient.model_id else None
-    if model_id == shipped_bundle().id:
+    if is_shipped(model_id):
         return None
     async with services.database.read() as connection:
         entry = await find_bundle(connection, model_id)

@@ -109,8 +109,6 @@ def _newest_reading(forecasts: Forecasts, row: int, audience: Audience, origin: 
 
 
 def _refusal(forecasts: Forecasts, row: int, audience: Audience) -> Problem:
-    if forecasts.refusal[row] == Refusal.MODEL_FAILED:
-        return unavailable("model_failed", "the model gave no usable forecast for this history: see the service's log")
     if np.isnan(forecasts.glucose_mg_dl[row]):
         return Problem(409, "insufficient_history", f"there is no sensor reading up to {iso_utc(audience.at_s)}")
     newest = _newest_reading(forecasts, row, audience, iso_utc(forecasts.origin_s.item(row)))
@@ -120,7 +118,13 @@ def _refusal(forecasts: Forecasts, row: int, audience: Audience) -> Problem:
             f"a forecast needs one within {STALE_AFTER_S // 60}"
         )
         return Problem(409, "stale_history", detail, **newest)
-    detail = f"there are too few readings in the hour before {newest['origin']}: the default method needs 30 minutes"
     # With no forecast to carry it, a current low would otherwise pass without a word.
     notices = [notice._asdict() for notice in warnings(forecasts, row)]
+    if forecasts.refusal[row] == Refusal.MODEL_FAILED:
+        detail = "the model gave no usable forecast for this history: see the service's log"
+        return unavailable("model_failed", detail, **newest, warnings=notices)
+    detail = (
+        f"there are too few readings in the hour before {newest['origin']}: "
+        "30 minutes of them suffice by default, and a named method may need 60"
+    )
     return Problem(409, "insufficient_history", detail, **newest, warnings=notices)

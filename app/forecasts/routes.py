@@ -1,6 +1,7 @@
 """Routes for forecasts and backtests."""
 
 import asyncio
+import logging
 import time
 from datetime import UTC
 from typing import Annotated
@@ -15,11 +16,13 @@ from app.forecasts.schemas import Forecast, ForecastRequest, ForecastResults
 from app.patients.patient import Patient
 from app.plumbing.bodies import read_model
 from app.plumbing.openapi import csv_reply, json_body
-from app.plumbing.problems import Problem, invalid_request, unknown_patient
+from app.plumbing.problems import Problem, internal_error, invalid_request, unknown_patient
 from app.plumbing.routing import CsvResponse, LeanRoute, UnitName, json_reply, parse_unit
 from app.plumbing.times import At, From, To, parse_at, parse_period
 from app.services import ServicesOfApp, services_of
 from glucose.clock import iso_utc
+
+log = logging.getLogger(__name__)
 
 # A clinic's list joins the queue in parts, so that single forecasts get in between.
 PATIENTS_PER_PART = 128
@@ -69,7 +72,12 @@ async def forecast_many(request: Request, services: ServicesOfApp) -> Response:
                 raise unknown_patient()
             return await services.forecasts.forecast(patient, parse_at(at, patient.zone))
         except Problem as problem:
-            return {"patient_id": patient_id.encode(errors="replace").decode(), **problem.document()}
+            refusal = problem
+        except Exception:
+            # One patient's failure must not cost a clinic its whole list.
+            log.exception("forecast failed")
+            refusal = internal_error()
+        return {"patient_id": patient_id.encode(errors="replace").decode(), **refusal.document()}
 
     results: list[Reply] = []
     for patient_ids in chunks(asked.patient_ids, PATIENTS_PER_PART):

@@ -41,8 +41,8 @@ class Problem(Exception):
         return Response(orjson.dumps(self.document()), self.status, self.headers, PROBLEM_MEDIA_TYPE)
 
 
-def unavailable(code: str, detail: str) -> Problem:
-    return Problem(503, code, detail, headers={"Retry-After": "1"})
+def unavailable(code: str, detail: str, **members: Any) -> Problem:
+    return Problem(503, code, detail, headers={"Retry-After": "1"}, **members)
 
 
 def overloaded() -> Problem:

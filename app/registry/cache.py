@@ -4,9 +4,9 @@ import asyncio
 from collections import Counter, OrderedDict
 
 from app.database.connections import Database
-from app.plumbing.problems import Problem
+from app.plumbing.problems import Problem, unavailable
 from app.registry.store import bundle_data
-from models.bundle import Bundle, Forecaster, UnknownMethodError, choose_forecasters, read_bundle
+from models.bundle import Bundle, BundleError, Forecaster, UnknownMethodError, choose_forecasters, read_bundle
 from models.graph import Graph
 
 # Measured: a session takes up to about this many times the bytes of a graph without its weights.
@@ -69,7 +69,11 @@ def _load(data: bytes) -> Bundle:
     # Imported here, so that a service with no bundle of its own starts without the onnx library.
     from models.sharing import with_shared_sessions
 
-    return with_shared_sessions(read_bundle(data))
+    try:
+        return with_shared_sessions(read_bundle(data))
+    except BundleError as error:
+        # A newer replica may have registered it.
+        raise unavailable("model_failed", f"the registered model cannot be used: {error}") from error
 
 
 def _graphs(bundle: Bundle) -> list[Graph]:

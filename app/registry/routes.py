@@ -80,7 +80,7 @@ async def list_models(services: ServicesOfApp, limit: Limit = DEFAULT_PAGE_SIZE,
 @router.get("/models/{model_id}", dependencies=ADMIN_ONLY, response_model=ModelReply)
 async def get_model(model_id: str, services: ServicesOfApp) -> Any:
     """One bundle. The shipped one answers to `shipped` as well as to its id."""
-    if model_id in ("shipped", shipped_bundle().id):
+    if store.is_shipped(model_id):
         return {"id": shipped_bundle().id, **store.summary_of(shipped_bundle())}
     async with services.database.read() as connection:
         return await store.find_bundle(connection, model_id)

@@ -14,7 +14,7 @@ from app.patients.patient import Patient, is_valid_id
 from app.patients.store import change_patient, lock_patient
 from app.plumbing.problems import Problem
 from glucose.clock import iso_utc
-from models.bundle import Bundle
+from models.bundle import Bundle, shipped_bundle
 
 Entry = dict[str, Any]
 
@@ -23,8 +23,12 @@ _ENTRIES = select(bundles.c.id, bundles.c.created_s, bundles.c.summary, patients
 )
 
 
-def unknown_model() -> Problem:
-    return Problem(404, "unknown_model", "there is no such model")
+def is_shipped(model_id: str) -> bool:
+    return model_id in ("shipped", shipped_bundle().id)
+
+
+def unknown_model(detail: str = "there is no such model") -> Problem:
+    return Problem(404, "unknown_model", detail)
 
 
 def summary_of(bundle: Bundle) -> Entry:
@@ -61,6 +65,8 @@ async def find_bundle(connection: AsyncConnection, model_id: str, *, lock: bool 
     if lock:
         statement = statement.with_for_update(of=bundles)
     if not (is_valid_id(model_id) and (row := (await connection.execute(statement)).first())):
+        if is_shipped(model_id):
+            raise unknown_model("the shipped model is not a registered one: it serves whoever has none assigned")
         raise unknown_model()
     return _entry(*row)
 

@@ -67,6 +67,14 @@ def test_forecast_says_in_one_line_why_there_is_none(file, capsys, flags, cause)
     assert cause in output.err
 
 
+def test_forecast_reports_a_current_low_even_with_too_little_history(tmp_path, capsys):
+    (tmp_path / "short.csv").write_text(f"time,glucose_mg_dl\n{iso_utc(NOON)},55\n")
+
+    assert main(["forecast", str(tmp_path / "short.csv")]) == 1
+
+    assert "WARNING: The newest reading is under 70" in capsys.readouterr().err
+
+
 def test_the_admin_token_is_made_once_and_only_its_owner_can_read_it(environment, tmp_path):
     token = load_settings().admin_token
 

@@ -8,7 +8,7 @@ from app.forecasts.schemas import Forecast
 from glucose.clock import iso_utc
 from models.bundle import shipped_bundle
 from tests.app.conftest import sqlite_only
-from tests.app.helpers import DAY, HOUR, NOON, backtest, enrol, forecast_at, ok, post, problem, reading, wave
+from tests.app.helpers import DAY, HOUR, NOON, backtest, enrol, forecast_at, listed, ok, post, problem, reading, wave
 
 
 @pytest.fixture
@@ -76,6 +76,56 @@ def test_thirty_minutes_of_readings_suffice_and_less_is_refused(client, patient)
 
 
 @sqlite_only
+def test_a_named_method_has_no_fallback_and_its_refusal_still_reports_a_low(client):
+    patient = enrol(client)
+    post(client, patient, "readings", [reading(NOON - 300 * back, 60) for back in range(8)])
+
+    reply = refusal_at(client, patient, NOON, method="residual")
+
+    assert problem(reply) == (409, "insufficient_history")
+    assert "a named method may need 60" in reply.json()["detail"]
+    assert [warning["code"] for warning in reply.json()["warnings"]] == ["low_now"]
+
+
+@sqlite_only
+def test_a_method_that_gives_only_the_four_horizons_has_no_trajectory(client, patient):
+    assert forecast_at(client, patient, method="dcp")["trajectory"] == []
+
+
+@sqlite_only
+def test_a_query_without_an_offset_is_in_the_patients_zone(client):
+    patient = enrol(client, timezone="Asia/Tokyo")
+    post(client, patient, "readings", wave())
+    expected = forecast_at(client, patient)
+
+    assert forecast_at(client, patient, at="2025-03-01T21:00") == expected
+    asked = {"patient_ids": [patient.id], "at": "2025-03-01T21:00"}
+    assert ok(client.post("/v1/forecasts", json=asked))["results"] == [expected]
+    period = {"from": "2025-03-01T20:55", "to": "2025-03-01T21:00"}
+    assert [item["time"] for item in listed(client, patient, "readings", **period)] == [iso_utc(NOON - 300)]
+
+
+@pytest.mark.parametrize(
+    ("collection", "event", "amount", "sign"), [("insulin", {"kind": "bolus"}, "units", -1), ("carbs", {}, "grams", 1)]
+)
+def test_an_event_counts_from_when_it_is_due_until_it_is_corrected_or_deleted(
+    client, patient, collection, event, amount, sign
+):
+    def value(at_s=NOON + 120):
+        return sign * forecast_at(client, patient, at_s)["forecasts"][-1]["value"]
+
+    without, event = value(), event | {"time": iso_utc(NOON + 120), "id": "a"}
+
+    post(client, patient, collection, event | {amount: 30})
+    large = value()
+    assert value(NOON + 119) == without
+    post(client, patient, collection, event | {amount: 10})
+    assert without < value() < large
+    ok(client.delete(f"{patient.url}/{collection}/a"))
+    assert value() == without
+
+
+@sqlite_only
 def test_an_unknown_method_is_a_404_that_names_the_known_ones(client, patient):
     reply = refusal_at(client, patient, NOON, method="tea_leaves")
 
@@ -129,6 +179,9 @@ def test_forecasts_that_wait_together_share_a_call_and_one_failure_stays_alone(c
     assert max(batch_sizes) > 1
     assert [reply.json().get("glucose") for reply in replies] == [150, 151, 152, None, 154, 155, 156, 157]
     assert problem(replies[3]) == (500, "internal_error")
+    asked = {"patient_ids": [patient.id for patient in patients[2:4]], "at": iso_utc(NOON)}
+    results = ok(client.post("/v1/forecasts", json=asked))["results"]
+    assert [result.get("code") for result in results] == [None, "internal_error"]
 
 
 def test_a_backtest_has_a_row_for_each_answered_reading_and_horizon(client, patient):

@@ -4,7 +4,7 @@ from glucose.clock import iso_utc
 from models.bundle import read_bundle, shipped_bundle
 from tests.app.bundles import METHOD, assign, register, shifted_bundle
 from tests.app.conftest import sqlite_only
-from tests.app.helpers import HOUR, NOON, backtest, enrol, forecast_at, ok, post, problem, wave
+from tests.app.helpers import HOUR, NOON, backtest, enrol, forecast_at, ok, post, problem, reading, wave
 
 NEWEST = wave()[-1]["value"]
 
@@ -80,7 +80,10 @@ class TestWithoutTheTrial:
             return float(backtest(client, patient, NOON, NOON + 1, method=METHOD, **query)[0]["value"])
 
         assert [value(), value(model_id=candidate)] == [NEWEST + 10, NEWEST + 20]
-        assert value(model_id=ok(client.get("/v1/admin/models/shipped"))["id"]) == NEWEST
+        shipped_id = ok(client.get("/v1/admin/models/shipped"))["id"]
+        assert value(model_id=shipped_id) == value(model_id="shipped") == NEWEST
+        reply = client.put(f"/v1/admin/patients/{patient.id}/model", json={"model_id": shipped_id})
+        assert "shipped model" in reply.json()["detail"]
 
     @sqlite_only
     def test_a_cache_too_small_for_two_bundles_still_serves_each_patient_their_own(self, open_client):
@@ -109,15 +112,29 @@ class TestWithoutTheTrial:
         assert cache._free_bytes == free[0]
 
     @sqlite_only
-    def test_a_model_that_fails_in_service_costs_only_its_own_patient(self, client, patient):
+    def test_a_model_that_fails_in_service_costs_only_its_own_patient(self, client, patient, caplog):
         unlucky = enrol(client)
-        post(client, unlucky, "readings", wave())
+        post(client, unlucky, "readings", [*wave(), reading(NOON, 55)])
         assign(client, unlucky, register(client, shifted_bundle(float("nan"))))
 
         asked = {"patient_ids": [unlucky.id, patient.id], "at": iso_utc(NOON)}
         results = ok(client.post("/v1/forecasts", json=asked))["results"]
 
         assert (results[0]["code"], results[1]) == ("model_failed", forecast_at(client, patient))
+        assert (results[0]["glucose"], [warning["code"] for warning in results[0]["warnings"]]) == (55, ["low_now"])
+        assert f"{METHOD} of bundle" in caplog.text
+
+    @sqlite_only
+    def test_a_stored_bundle_that_is_newer_than_the_program_is_refused_with_what_to_do(
+        self, client, patient, monkeypatch
+    ):
+        assign(client, patient, register(client, shifted_bundle(10)))
+        monkeypatch.setattr("models.bundle.FORMAT_VERSION", 0)
+
+        reply = client.get(f"{patient.url}/forecast", params={"at": iso_utc(NOON)})
+
+        assert problem(reply) == (503, "model_failed")
+        assert "upgrade Glucast" in reply.json()["detail"]
 
 
 @sqlite_only
