@@ -8,7 +8,7 @@ from fastapi.security import HTTPBearer
 from app.access.directory import Caller
 from app.access.tokens import digest_of_token
 from app.patients.patient import Patient
-from app.plumbing.problems import Problem, unknown_patient
+from app.plumbing.problems import Problem, unauthorized, unknown_patient
 from app.services import services_of
 
 # This only tells OpenAPI about the header.
@@ -19,10 +19,10 @@ PatientId = Annotated[str, Path(examples=["p1"])]
 async def _authenticate(request: Request, _: object = _BEARER) -> Caller:
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() != "bearer":
-        raise _unauthorized("send a token, as `Authorization: Bearer TOKEN`")
+        raise unauthorized("send a token, as `Authorization: Bearer TOKEN`")
     caller = await services_of(request).directory.identify(digest_of_token(token.strip()))
     if caller is None:
-        raise _unauthorized("the token is unknown or revoked")
+        raise unauthorized("the token is unknown or revoked")
     request.state.caller = caller
     return caller
 
@@ -60,10 +60,6 @@ async def _admin(request: Request, _: object = _BEARER) -> None:
 def _require_admin(caller: Caller) -> None:
     if caller.patient is not None:
         raise Problem(403, "admin_only", "this needs the admin token")
-
-
-def _unauthorized(detail: str) -> Problem:
-    return Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
 
 
 AnyCaller = Annotated[Caller, Depends(_authenticate)]

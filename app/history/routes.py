@@ -21,7 +21,7 @@ from app.history.parsing import (
 from app.history.receipts import Collection, Tally
 from app.patients.patient import Patient
 from app.plumbing import routing
-from app.plumbing.bodies import MAX_JSON_BYTES, parse_json, read_body
+from app.plumbing.bodies import MAX_JSON_BYTES, MAX_LIGHT_BODY_BYTES, parse_json, read_body
 from app.plumbing.openapi import json_body
 from app.plumbing.problems import Problem, invalid_request
 from app.plumbing.routing import Cursor, Deleted, LeanRoute, Limit, Page, json_reply
@@ -29,8 +29,6 @@ from app.plumbing.times import From, To, parse_period
 from app.services import ServicesOfApp, services_of
 from glucose.records import Carbs, Insulin, Reading
 
-# A larger body is parsed off the event loop, and takes its turn with the imports.
-MAX_LIGHT_BODY_BYTES = 2**16
 _TIME = "2026-03-01T12:00:00Z"
 
 router = APIRouter(prefix="/v1/patients/{patient_id}", tags=["history"])

@@ -7,7 +7,7 @@ from fastapi import Request
 
 from app.access.tokens import digest_of_sha1, digest_of_token
 from app.patients.patient import Patient
-from app.plumbing.problems import Problem, unknown_patient
+from app.plumbing.problems import unauthorized, unknown_patient
 from app.services import services_of
 
 QUERY_PARAMETERS = ("token", "secret", "api_secret", "patient")
@@ -17,10 +17,6 @@ _SHA1 = re.compile(r"[0-9a-fA-F]{40}")
 class Access(NamedTuple):
     patient: Patient
     may_write: bool
-
-
-def unauthorized(detail: str) -> Problem:
-    return Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
 
 
 def offered_digests(request: Request) -> list[str]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from hashlib import sha256
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import orjson
 
 from app.history.events import Event
 from app.history.receipts import Collection
+from glucose.clock import EPOCH
 from glucose.formats.documents import Fields
 from glucose.formats.nightscout import RecordError
 from glucose.formats.timestamps import parse_stamp
@@ -20,7 +21,6 @@ from glucose.records import Carbs, Reading, Record
 Document = dict[str, Any]
 RecordKey = tuple[Collection, str]
 
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 MILLISECOND = timedelta(milliseconds=1)
 # The field of a reply that says why a document, or a part of it, was set aside.
 REJECTED = "rejected"

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from datetime import UTC
 from typing import Any, NamedTuple
 
-from app.nightscout.documents import EPOCH, MILLISECOND, Held
+from app.nightscout.documents import MILLISECOND, Held
 from app.plumbing.problems import Problem
 from app.plumbing.times import EARLIEST_S, LATEST_S, Period, parse_iso
+from glucose.clock import EPOCH
 
 MAX_TESTS = 200
 

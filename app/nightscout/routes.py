@@ -20,7 +20,7 @@ from app.nightscout.reports import ACTIVITY, DEVICE_STATUSES, PROFILES
 from app.nightscout.search import Shelf, find
 from app.nightscout.treatments import Treatments
 from app.patients.patient import Patient
-from app.plumbing.bodies import MAX_JSON_BYTES, parse_json, read_body
+from app.plumbing.bodies import MAX_JSON_BYTES, MAX_LIGHT_BODY_BYTES, parse_json, read_body
 from app.plumbing.problems import Problem
 from app.plumbing.routing import LeanRoute, json_reply
 from app.services import services_of
@@ -32,7 +32,6 @@ MAX_COUNT = 100_000
 MAX_UPLOAD_DOCUMENTS = 100_000
 FILTERED_TREATMENTS_COUNT = 1000
 # Larger requests take their turn with the imports.
-_MAX_LIGHT_BODY_BYTES = 2**16
 _MAX_LIGHT_COUNT = 2000
 _TAIL = re.compile(r"(?:/(?P<item>.+?))??(?:\.(?P<suffix>json|txt|tsv))?/?", re.DOTALL)
 _ENTRY_TYPES = ("sgv", "mbg", "cal")
@@ -102,7 +101,7 @@ async def _delete(shelf: Shelf, request: Request, patient: Patient, item: str | 
 
 async def _write(shelf: Shelf, request: Request, patient: Patient) -> Response:
     body, services = await read_body(request, MAX_JSON_BYTES), services_of(request)
-    is_light = len(body) <= _MAX_LIGHT_BODY_BYTES
+    is_light = len(body) <= MAX_LIGHT_BODY_BYTES
     async with nullcontext() if is_light else services.heavy.turn():
         parse = partial(_documents, body, MAX_DOCUMENT_BYTES[shelf.kind])
         documents, is_array = parse() if is_light else await asyncio.to_thread(parse)

@@ -22,7 +22,8 @@ Model = TypeVar("Model", bound=BaseModel)
 MB = 2**20
 MAX_JSON_BYTES = 10 * MB
 MAX_IMPORT_BYTES = 100 * MB
-MAX_BUNDLE_BYTES = 256 * MB
+# A larger body is parsed off the event loop, and takes its turn with the imports.
+MAX_LIGHT_BODY_BYTES = 2**16
 MAX_SILENCE_S = 30
 MULTIPART_FRAMING_BYTES = 2**16
 

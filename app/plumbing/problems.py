@@ -53,6 +53,10 @@ def internal_error() -> Problem:
     return Problem(500, "internal_error", "the service failed: its log says where")
 
 
+def unauthorized(detail: str) -> Problem:
+    return Problem(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
+
+
 def unknown_patient() -> Problem:
     return Problem(404, "unknown_patient", "there is no such patient")
 

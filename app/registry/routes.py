@@ -9,13 +9,13 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from app.access import audit
 from app.access.guards import ADMIN_ONLY, AdministeredPatient
-from app.plumbing.bodies import MAX_BUNDLE_BYTES, read_model, read_upload
+from app.plumbing.bodies import read_model, read_upload
 from app.plumbing.openapi import FILE_BODY, json_body
 from app.plumbing.problems import Problem, unknown_patient
 from app.plumbing.routing import DEFAULT_PAGE_SIZE, Cursor, Deleted, Limit, Page, page_of, position_in, rows_to_fetch
 from app.registry import store
 from app.services import ServicesOfApp
-from models.bundle import BundleError, BundleTooLargeError, shipped_bundle
+from models.bundle import MAX_BUNDLE_BYTES, BundleError, BundleTooLargeError, shipped_bundle
 from models.vetting import vet_bundle
 
 router = APIRouter(prefix="/v1/admin", tags=["models"])

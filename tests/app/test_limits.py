@@ -13,10 +13,11 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
-from app.plumbing.bodies import MAX_BUNDLE_BYTES, MAX_IMPORT_BYTES, MAX_JSON_BYTES, MB
+from app.plumbing.bodies import MAX_IMPORT_BYTES, MAX_JSON_BYTES, MB
 from app.plumbing.middleware import MAX_REQUESTS_IN_FLIGHT
 from app.server import raise_open_file_limit
 from glucose.clock import iso_utc
+from models.bundle import MAX_BUNDLE_BYTES
 from tests.app.helpers import NOON, enrol, forecast_at, listed, ok, post, problem, reading, wave
 from tests.app.servers import ADMIN_TOKEN, Server, eventually
 
