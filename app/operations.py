@@ -24,12 +24,15 @@ class Health(BaseModel):
     status: Literal["ok"] = "ok"
 
 
+# Uptime monitors ask with HEAD.
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def alive() -> Health:
     """The process answers."""
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 async def ready(services: ServicesOfApp) -> Health:
     """The database answers. The shipped model is usable too, or the service would not have started."""

@@ -29,6 +29,9 @@ class Period(NamedTuple):
 
 
 def parse_iso(text: str) -> datetime:
+    if len(text) > len("20260301") and text.isdigit():
+        # Python would read some of these as a day in the 1700s.
+        raise ValueError(f"{text[:40]!r} looks like an epoch time: write it in ISO 8601, such as {EXAMPLE}")
     try:
         return datetime.fromisoformat(text)
     except ValueError:

@@ -16,6 +16,7 @@ pytestmark = pytest.mark.usefixtures("no_trial")
 
 def test_the_service_is_alive_and_ready(client):
     assert ok(client.get("/healthz")) == ok(client.get("/readyz")) == {"status": "ok"}
+    assert client.head("/healthz").status_code == client.head("/readyz").status_code == 200
 
 
 @sqlite_only

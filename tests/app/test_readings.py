@@ -73,6 +73,7 @@ def test_bad_readings_are_rejected_by_name_and_the_rest_stored(client):
         ({"time": "9999-12-31T23:59:59", "value": 100}, "future"),
         ({"time": "0001-01-01T00:00:00+14:00", "value": 100}, "1900"),
         ({"time": "yesterday", "value": 100}, "ISO 8601"),
+        ({"time": "1712011211000", "value": 100}, "epoch"),
         ({"time": "2025-03-01", "value": 100}, "time of day"),
         ({"time": NOON, "value": 100}, "time"),
         ({"time": iso_utc(NOON)}, "value is missing"),
