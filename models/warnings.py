@@ -7,7 +7,8 @@ from models.results import Forecasts
 
 LOW_SOON_MINUTES = 30
 HIGH_SOON_MINUTES = 60
-DEFAULT_LOW_SOON_CHANCE = 0.3
+# A missed low costs more than a false alarm: at 0.3, a fifth of lows on 15-minute sensors went unwarned in validation.
+DEFAULT_LOW_SOON_CHANCE = 0.2
 DEFAULT_HIGH_SOON_CHANCE = 0.5
 
 LOW_SOON_COLUMN = HORIZONS_MINUTES.index(LOW_SOON_MINUTES)

@@ -59,7 +59,7 @@ async def get_patient(patient: ReadablePatient) -> PatientReply:
     return PatientReply.of(patient)
 
 
-@router.patch("/{patient_id}", openapi_extra=json_body(PatientChanges, {"unit": "mg/dL", "low_soon_chance": 0.2}))
+@router.patch("/{patient_id}", openapi_extra=json_body(PatientChanges, {"unit": "mg/dL", "low_soon_chance": 0.1}))
 async def change_patient(patient: WritablePatient, request: Request, services: ServicesOfApp) -> PatientReply:
     """Change some settings. Stored records keep their moments when the zone changes."""
     changes = (await read_model(request, PatientChanges)).model_dump(mode="json", exclude_unset=True)

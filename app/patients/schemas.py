@@ -54,7 +54,7 @@ class PatientReply(BaseModel):
     id: str = Field(examples=["p1"])
     timezone: str = Field(examples=["Europe/London"])
     unit: Unit
-    low_soon_chance: float = Field(examples=[0.3])
+    low_soon_chance: float = Field(examples=[0.2])
     high_soon_chance: float = Field(examples=[0.5])
     model_id: str | None = Field(description="The assigned bundle, or null for the shipped one.")
 

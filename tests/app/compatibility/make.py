@@ -5,6 +5,7 @@ Run it once for each release. The folders of released versions are never made ag
 
 import gzip
 import json
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -24,7 +25,7 @@ AT = NOON + 100
 
 def fill(client):
     """Put something in every table, and give what the service then answers."""
-    patient = enrol(client, "p1", "Europe/Berlin", unit="mmol/L", low_soon_chance=0.2)
+    patient = enrol(client, "p1", "Europe/Berlin", unit="mmol/L", low_soon_chance=0.25)
     post(client, patient, "readings", reading(NOON - HOUR, 7.5))
     history_csv = "".join(write_history_csv(records_between(PEOPLE[0], NOON - 2 * DAY, NOON + 1), ZoneClock()))
     ok(client.post(f"{patient.url}/imports", content=history_csv))
@@ -86,6 +87,8 @@ def main():
                 document = ok(server.client.get("/openapi.json"))
             (folder / f"{backend}-answers.json").write_text(json.dumps(answers, indent=1) + "\n")
         dump = subprocess.check_output([postgres.tool("pg_dump"), "--no-owner", urls["postgresql"]])
+        # Lines that an older PostgreSQL would refuse.
+        dump = re.sub(rb"(?m)^(\\(un)?restrict|SET transaction_timeout) .*\n", b"", dump)
         for name, content in {
             "sqlite.db": sqlite_file.read_bytes(),
             "postgresql.sql": dump,
