@@ -12,7 +12,7 @@ from training.experiments.children import MINUTE_GRID
 from training.experiments.findings import Below, Paper, holds
 from training.experiments.parts import NESTED_FOLDS, cross_validation_fold
 from training.experiments.recorded import Recorded, recorded_table
-from training.experiments.trials import build, fit, score
+from training.experiments.trials import build, fit, score, score_trajectory
 from training.methods.last_hour import LastHourModel
 from training.samples import Samples, build_samples
 from training.settings import Settings
@@ -55,6 +55,14 @@ def test_a_claim_is_judged_on_the_mean_and_counted_by_person():
     assert claims.rows == [["New is better", "failed (true for 2 of 3)", "held (true for 1 of 1)", "too little data"]]
 
 
+def test_the_worst_region_is_chosen_after_the_mean_as_in_a_published_table():
+    columns = {"low": "low", "high": "high", "worst": "worst"}
+    paper = Paper("Trial", columns, {"new": (2, 1)}, {}, highest_of={"worst": ["low", "high"]})
+    figures = [(8, 0), (0, 6), (math.nan, 0)]
+    people = {str(place): {"new": {"low": low, "high": high}} for place, (low, high) in enumerate(figures)}
+    assert paper.tables({"a": people})[0].rows == [["new", "4.00 (2)", "2.00 (1)", "4.00 (2)"]]
+
+
 def test_the_folds_are_all_the_permutations_and_share_no_truth(samples):
     folds = [cross_validation_fold(samples, fold, 0, 120) for fold in range(NESTED_FOLDS)]
     assert len({(int(parts.validation.rows[0]), int(parts.test.rows[0])) for parts in folds}) == NESTED_FOLDS
@@ -70,6 +78,13 @@ def test_persistence_scores_what_the_wave_says(samples):
     figures = score(build("persistence", QUICK, 60), samples, [30])
     assert figures["rmse_30"] == pytest.approx(amplitude / 2**0.5, rel=0.02)
     assert figures["drmse_30"] == pytest.approx(amplitude * 2 * math.pi / 310 / 2**0.5, rel=0.1)
+
+
+def test_a_trajectory_is_scored_on_every_step_up_to_the_horizon(samples):
+    persistence = build("persistence", QUICK, 60)
+    squares = [score(persistence, samples, [minutes])[f"rmse_{minutes}"] ** 2 for minutes in range(5, 31, 5)]
+    pooled = score_trajectory(persistence, samples, [30])["rmse_to_30"]
+    assert pooled == pytest.approx(math.sqrt(sum(squares) / 6), rel=0.01)
 
 
 @pytest.mark.parametrize("name", ["dcp", "acp", "awa"])

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from models.scoring.summary import across_people
 from training.reports.table import Table, figure
@@ -31,16 +33,19 @@ class Paper:
     published: Mapping[str, Sequence[float | None]]
     """For each model, the figures that the paper gives, in the order of the columns."""
     claims: Mapping[str, Sequence[Below]]
+    highest_of: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Figures that are the highest of some others. They are taken after the mean of people, as from a paper's table."""
 
     def published_results(self) -> Results:
-        return {
+        results = {
             model: {name: given for name, given in zip(self.columns, row, strict=False) if given is not None}
             for model, row in self.published.items()
         }
+        return self._with_highest(results)
 
     def tables(self, findings: Findings) -> list[Table]:
         verdicts = [
-            [text, *(_verdict(claim, list(people.values())) for people in findings.values())]
+            [text, *(self._verdict(claim, list(people.values())) for people in findings.values())]
             for text, claim in self.claims.items()
         ]
         return [
@@ -57,10 +62,23 @@ class Paper:
 
         rows = [
             [model, *(cell(model, name, figures[name]) for name in self.columns)]
-            for model, figures in mean_results(people).items()
+            for model, figures in self._with_highest(mean_results(people)).items()
         ]
         title = f"{self.title}: {data}, mean of {len(people)} (published in brackets)"
         return Table(title, ["model", *self.columns.values()], rows)
+
+    def _verdict(self, claim: Sequence[Below], people: Sequence[Results]) -> str:
+        overall, *by_person = (holds(claim, self._with_highest(each)) for each in (mean_results(people), *people))
+        if overall is None:
+            return "too little data"
+        judged = [verdict for verdict in by_person if verdict is not None]
+        return f"{'held' if overall else 'failed'} (true for {sum(judged)} of {len(judged)})"
+
+    def _with_highest(self, results: Results) -> Results:
+        def highest(figures: Figures) -> Figures:
+            return {name: np.fmax.reduce([figures[one] for one in names]) for name, names in self.highest_of.items()}
+
+        return {model: figures | highest(figures) for model, figures in results.items()}
 
 
 def mean_results(results: Sequence[Results]) -> Results:
@@ -78,12 +96,4 @@ def holds(claim: Sequence[Below], results: Results) -> bool | None:
         for lower in part.lower
         for higher in part.higher
     ]
-    return None if any(map(math.isnan, margins)) else min(margins) > 0
-
-
-def _verdict(claim: Sequence[Below], people: Sequence[Results]) -> str:
-    overall = holds(claim, mean_results(people))
-    if overall is None:
-        return "too little data"
-    judged = [verdict for results in people if (verdict := holds(claim, results)) is not None]
-    return f"{'held' if overall else 'failed'} (true for {sum(judged)} of {len(judged)})"
+    return None if any(map(math.isnan, margins)) else bool(min(margins) > 0)

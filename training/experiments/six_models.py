@@ -14,24 +14,21 @@ from training.experiments.trials import build, fit, score
 from training.settings import Settings
 
 _HORIZON = 30
+_REGIONS = ("hypo", "eu", "hyper")
 _COMPACT_OPTIONS = {"lstm.steps": 600}
 
 PAPER = Paper(
     "Six models at 30 minutes",
     columns={"rmse_30": "RMSE"}
-    | {
-        f"{region}_{label}_30": f"{region} {label.upper()} %"
-        for region in ("hypo", "eu", "hyper")
-        for label in ("ap", "ep")
-    }
+    | {f"{region}_{label}_30": f"{region} {label.upper()} %" for region in _REGIONS for label in ("ap", "ep")}
     | {"worst_ep_30": "worst region's EP %"},
     published={
-        "elm": (11.24, 96.01, 3.85, 92.95, 1.01, 75.95, 5.47, 5.47),
-        "gp_rbf": (7.84, 94.82, 5.11, 97.15, 0.12, 97.53, 0.51, 5.11),
-        "lstm": (7.08, 99.01, 0.87, 97.46, 0.09, 97.79, 0.42, 0.87),
-        "svr": (5.92, 99.22, 0.74, 97.29, 0.09, 97.99, 0.29, 0.74),
-        "ffnn": (5.43, 99.09, 0.81, 95.29, 0.40, 88.60, 2.08, 2.08),
-        "gp_dp": (5.16, 99.37, 0.61, 96.87, 0.27, 95.63, 1.03, 1.03),
+        "elm": (11.24, 96.01, 3.85, 92.95, 1.01, 75.95, 5.47),
+        "gp_rbf": (7.84, 94.82, 5.11, 97.15, 0.12, 97.53, 0.51),
+        "lstm": (7.08, 99.01, 0.87, 97.46, 0.09, 97.79, 0.42),
+        "svr": (5.92, 99.22, 0.74, 97.29, 0.09, 97.99, 0.29),
+        "ffnn": (5.43, 99.09, 0.81, 95.29, 0.40, 88.60, 2.08),
+        "gp_dp": (5.16, 99.37, 0.61, 96.87, 0.27, 95.63, 1.03),
     },
     claims={
         "GP-DP has the lowest RMSE": [Below("rmse_30", ["gp_dp"], ["elm", "gp_rbf", "lstm", "svr", "ffnn"])],
@@ -44,6 +41,7 @@ PAPER = Paper(
             Below("worst_ep_30", ["lstm", "svr", "gp_dp"], ["elm", "gp_rbf", "ffnn"])
         ],
     },
+    highest_of={"worst_ep_30": [f"{region}_ep_30" for region in _REGIONS]},
 )
 
 

@@ -2,6 +2,9 @@
 
 Gómez, "Thesis on Neural Networks and Transfer-Learning for Blood Glucose Forecasting", 2021, tables 4.4, 4.5, 4.8 and
 4.9, on its Tsalikian people. Our copy of table 4.4 is unreadable at 60 minutes.
+
+The thesis scores every step up to a horizon, not the last alone. It does not say so, but its Clarke shares are whole
+counts out of its 5,786 test windows times 6, 12 and 18 steps.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +21,7 @@ from training.experiments.cohorts import fingerprint, in_split, name_of, pretrai
 from training.experiments.findings import Below, Figures, Findings, Paper
 from training.experiments.parts import FITTING, TEST, VALIDATION, Parts, by_person, by_time
 from training.experiments.study import Study
-from training.experiments.trials import build, fit, score
+from training.experiments.trials import build, fit, score, score_trajectory
 from training.methods.base import Method
 from training.methods.crnn import Crnn
 from training.methods.glucose_only import WINDOW_STEPS, GlucoseOnlyModel
@@ -38,8 +41,9 @@ _MIN_TARGET_PEOPLE = 3
 
 PAPER = Paper(
     "Transfer",
-    columns={f"rmse_{minutes}": f"RMSE {minutes}" for minutes in _HORIZONS}
-    | {"mae_30": "MAE 30", "clarke_a_60": "Clarke A 60 %"},
+    columns={f"rmse_to_{minutes}": f"RMSE to {minutes}" for minutes in _HORIZONS}
+    | {"mae_to_30": "MAE to 30", "clarke_a_to_60": "Clarke A to 60 %"}
+    | {"rmse_30": "RMSE at 30", "rmse_90": "RMSE at 90"},
     published={
         "small_ffnn, source only": (18.37, None, 31.87, 12.91, 75.47),
         "small_ffnn, inductive": (17.07, None, 30.74, 11.95, 77.94),
@@ -51,18 +55,18 @@ PAPER = Paper(
     },
     claims={
         "Inductive transfer lowers every network's RMSE at 30 and 90 minutes": [
-            Below(f"rmse_{minutes}", [f"{name}, inductive"], [f"{name}, source only"])
+            Below(f"rmse_to_{minutes}", [f"{name}, inductive"], [f"{name}, source only"])
             for name in _NETWORKS
             for minutes in (30, 90)
         ],
         "Domain adaptation lowers the CRNN's RMSE at every horizon": [
-            Below(f"rmse_{minutes}", ["crnn, domain adaptation"], ["crnn, source only"]) for minutes in _HORIZONS
+            Below(f"rmse_to_{minutes}", ["crnn, domain adaptation"], ["crnn, source only"]) for minutes in _HORIZONS
         ],
         "Inductive transfer beats domain adaptation at 30 and 60 minutes": [
-            Below(f"rmse_{minutes}", ["crnn, inductive"], ["crnn, domain adaptation"]) for minutes in (30, 60)
+            Below(f"rmse_to_{minutes}", ["crnn, inductive"], ["crnn, domain adaptation"]) for minutes in (30, 60)
         ],
         "After transfer, seq2seq is best at 30 minutes": [
-            Below("rmse_30", ["seq2seq, inductive"], ["small_ffnn, inductive", "crnn, inductive"])
+            Below("rmse_to_30", ["seq2seq, inductive"], ["small_ffnn, inductive", "crnn, inductive"])
         ],
     },
 )
@@ -135,8 +139,8 @@ class _Move:
         return fit(crnn, self._target_parts, fine_tune=True)
 
     def scores(self, trial: Callable[[], Method]) -> list[Figures]:
-        method = trial()
-        return [score(method, self._target_parts.of_person(person).test, _HORIZONS) for person in self.tested]
+        method, tests = trial(), (self._target_parts.of_person(person).test for person in self.tested)
+        return [score_trajectory(method, test, _HORIZONS) | score(method, test, _HORIZONS) for test in tests]
 
     @cached_property
     def _source_parts(self) -> Parts:

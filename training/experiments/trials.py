@@ -46,6 +46,20 @@ def score(method: Method, test: Samples, horizons_minutes: Sequence[int]) -> Fig
     }
 
 
+def score_trajectory(method: Method, test: Samples, horizons_minutes: Sequence[int]) -> Figures:
+    """Figures named like `rmse_to_30`, which pool every step of the trajectory up to that horizon."""
+    values, figures = method.predict(test).value.numpy(), {}
+    for minutes in horizons_minutes:
+        steps = method.horizons_minutes.index(minutes) + 1
+        truths = test.truth(method.horizons_minutes[:steps]).numpy()
+        known = ~np.isnan(truths)
+        truth, value = truths[known], values[:, :steps][known]
+        figures[f"rmse_to_{minutes}"] = measure(errors.rmse, truth, value)
+        figures[f"mae_to_{minutes}"] = measure(errors.mae, truth, value)
+        figures[f"clarke_a_to_{minutes}"] = percent(clarke_zones(truth, value) == Zone.A)
+    return figures
+
+
 def _figures(forecasts: Samples, column: int, minutes: int) -> Figures:
     samples = forecasts.where(~forecasts.truth([minutes])[:, 0].isnan())
     truth, value = samples.truth([minutes])[:, 0].numpy(), samples["value"][:, column].numpy()
@@ -65,7 +79,6 @@ def _figures(forecasts: Samples, column: int, minutes: int) -> Figures:
         figures[label.name.lower()] = percent(graded == label)
         for region in Region:
             figures[f"{region.name}_{label.name}".lower()] = percent(graded[regions(truth[rated]) == region] == label)
-    figures["worst_ep"] = float(np.fmax.reduce([figures[f"{region.name.lower()}_ep"] for region in Region]))
     return figures
 
 
