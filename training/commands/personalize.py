@@ -22,11 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = f"The admin token is read from {TOKEN_VARIABLE}."
     parser.add_argument("--url", required=True, help="the service, such as http://127.0.0.1:8000")
     who = parser.add_mutually_exclusive_group(required=True)
-    who.add_argument("--patient", metavar="ID")
+    who.add_argument("--patient", metavar="ID", help="one patient of the service")
     who.add_argument("--all", action="store_true", help="every patient who has no model of their own yet")
     parser.add_argument("--dry-run", action="store_true", help="compare the two models, and change nothing")
     parser.add_argument("--quick", action="store_true", help="a smoke run of seconds")
-    parser.add_argument("--seed", type=at_least(0), default=0)
+    parser.add_argument(
+        "--seed", type=at_least(0), default=0, help="the same seed, data and machine give the same model"
+    )
     many = add_worker_arguments(parser, "--all")
     many.add_argument("--again", action="store_true", help="skip nobody, not even those who have a model")
     many.add_argument(
