@@ -17,7 +17,7 @@ import numpy as np
 from glucose.formats import ReadOptions
 from glucose.history import History
 from models.bundle import Bundle, read_bundle, shipped_bundle
-from models.scoring import Replay, replay, score_horizon
+from models.scoring import Replay, replay, score_horizon, score_low_soon
 from training.errors import TrainingError
 from training.people import find_people
 from training.personalize import personalize
@@ -55,8 +55,11 @@ def gains_table(outcomes: Sequence[Outcome]) -> Table:
     rows = []
     for policy, replays in policies.items():
         scores = [score_horizon(replays, minutes) for minutes in HORIZONS_MINUTES]
-        rows.append([policy, *(" / ".join(figure(getattr(s, name), 2) for s in scores) for name in columns.values())])
-    return Table(f"{len(outcomes)} people's latest days, at 30 / 60 / 120 minutes", ["model", *columns], rows)
+        cells = [" / ".join(figure(getattr(one, name), 2) for one in scores) for name in columns.values()]
+        lows = score_low_soon(replays)
+        rows.append([policy, *cells, figure(lows.caught_percent, 1), figure(lows.false_alarms_per_day, 2)])
+    headings = ["model", *columns, "lows caught %", "false alarms a day"]
+    return Table(f"{len(outcomes)} people's latest days, at 30 / 60 / 120 minutes", headings, rows)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

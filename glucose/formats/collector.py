@@ -238,7 +238,7 @@ class Collector:
                 "They are kept as unknown, and no forecast uses them.",
             )
         if conflicts := sum(a[0] == b[0] and a[2] is b[2] and a[1] != b[1] for a, b in pairwise(records.readings)):
-            self.warn("conflicting_readings", f"{conflicts} times have two different readings. The later row counts.")
+            self.warn("conflicting_readings", f"Times with two different readings: {conflicts}. The later row counts.")
         if not records.readings:
             self.warn("no_readings", "The file holds no usable glucose readings.")
         for reason, count in self._skipped.items():
