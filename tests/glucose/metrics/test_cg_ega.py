@@ -59,7 +59,8 @@ def test_worked_examples(x, y, s, t, region, rate_zone, debois, kovatchev):
     assert regions(x) == Region[region]
     assert RATE_ZONE_NAMES[rate_zones(s, t)] == rate_zone
     for profile, expected in (("debois", debois), ("kovatchev", kovatchev)):
-        assert f"{Zone(point_zones(x, y, s, profile)).name} {Label(labels(x, y, s, t, profile)).name}" == expected
+        zone, label = int(point_zones(x, y, s, profile)), int(labels(x, y, s, t, profile))
+        assert f"{Zone(zone).name} {Label(label).name}" == expected
 
 
 @pytest.mark.parametrize(
