@@ -50,7 +50,8 @@ class Inputs:
 
     def minutes_observed(self) -> NDArray[np.float64]:
         """How much of the hour before each origin has readings."""
-        return (self.grid.observed[:, -(3600 // self.spec.step_s + 1) :].sum(axis=1) - 1) * (self.spec.step_s / 60)
+        steps = self.grid.observed[:, -(3600 // self.spec.step_s + 1) :].sum(axis=1, dtype=np.float64)
+        return (steps - 1) * (self.spec.step_s / 60)
 
 
 def _local_hour(inputs: Inputs) -> NDArray[np.float64]:
