@@ -21,6 +21,7 @@ from models.scoring import Replay, replay, score_horizon, score_low_soon
 from training.errors import TrainingError
 from training.people import find_people
 from training.personalize import personalize
+from training.reports.score_tables import at_horizons
 from training.reports.table import Table, figure
 from training.settings import Settings
 
@@ -55,7 +56,7 @@ def gains_table(outcomes: Sequence[Outcome]) -> Table:
     rows = []
     for policy, replays in policies.items():
         scores = [score_horizon(replays, minutes) for minutes in HORIZONS_MINUTES]
-        cells = [" / ".join(figure(getattr(one, name), 2) for one in scores) for name in columns.values()]
+        cells = [at_horizons(scores, field, 2) for field in columns.values()]
         lows = score_low_soon(replays)
         rows.append([policy, *cells, figure(lows.caught_percent, 1), figure(lows.false_alarms_per_day, 2)])
     headings = ["model", *columns, "lows caught %", "false alarms a day"]

@@ -9,6 +9,7 @@ from app.access.tokens import Scope
 from app.patients.patient import ID_PATTERN, Patient
 from glucose.clock import parse_zone
 from glucose.units import Unit
+from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE
 
 ZoneName = Annotated[
     str,
@@ -54,8 +55,8 @@ class PatientReply(BaseModel):
     id: str = Field(examples=["p1"])
     timezone: str = Field(examples=["Europe/London"])
     unit: Unit
-    low_soon_chance: float = Field(examples=[0.2])
-    high_soon_chance: float = Field(examples=[0.5])
+    low_soon_chance: float = Field(examples=[DEFAULT_LOW_SOON_CHANCE])
+    high_soon_chance: float = Field(examples=[DEFAULT_HIGH_SOON_CHANCE])
     model_id: str | None = Field(description="The assigned bundle, or null for the shipped one.")
 
     @classmethod

@@ -12,12 +12,16 @@ from training.settings import Option, Settings
 
 def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--size", choices=("compact", "paper"), default="compact", help="paper can take days")
+    add_quick_and_seed_arguments(parser)
+    parser.add_argument(
+        "--set", type=_option, action="append", default=[], metavar="METHOD.OPTION=VALUE", help="change an option"
+    )
+
+
+def add_quick_and_seed_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quick", action="store_true", help="a smoke run of seconds; not for real use")
     parser.add_argument(
         "--seed", type=at_least(0), default=0, help="the same seed, data and machine give the same result"
-    )
-    parser.add_argument(
-        "--set", type=_option, action="append", default=[], metavar="METHOD.OPTION=VALUE", help="change an option"
     )
 
 

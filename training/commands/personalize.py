@@ -7,7 +7,7 @@ from pathlib import Path
 from platformdirs import user_state_path
 
 from models.bundle import shipped_bundle
-from training.commands.arguments import add_worker_arguments, at_least, refuse_without
+from training.commands.arguments import add_quick_and_seed_arguments, add_worker_arguments, refuse_without
 from training.errors import TrainingError
 from training.many.batch import for_each
 from training.many.personalize_all import Round, gain_of
@@ -25,10 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     who.add_argument("--patient", metavar="ID", help="one patient of the service")
     who.add_argument("--all", action="store_true", help="every patient who has no model of their own yet")
     parser.add_argument("--dry-run", action="store_true", help="compare the two models, and change nothing")
-    parser.add_argument("--quick", action="store_true", help="a smoke run of seconds")
-    parser.add_argument(
-        "--seed", type=at_least(0), default=0, help="the same seed, data and machine give the same model"
-    )
+    add_quick_and_seed_arguments(parser)
     many = add_worker_arguments(parser, "--all")
     many.add_argument("--again", action="store_true", help="skip nobody, not even those who have a model")
     many.add_argument(
