@@ -32,6 +32,12 @@ def write_people(folder, count):
     return [Path(write_learnable(folder / f"p{seed}.csv", days=3, seed=seed)) for seed in range(count)]
 
 
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """For tests of what is decided around a fit, which need not pay for another import of torch."""
+    monkeypatch.setattr(Processes, "run", lambda _, task, *arguments: task(*arguments))
+
+
 def test_each_person_gets_the_bundle_of_a_lone_fit_and_a_bad_file_stops_nobody(tmp_path, capsys):
     files = write_people(tmp_path, 2)
     (bad := tmp_path / "bad.csv").write_text("shopping list\nmilk\n")
@@ -45,8 +51,7 @@ def test_each_person_gets_the_bundle_of_a_lone_fit_and_a_bad_file_stops_nobody(t
     assert bundles[0] != bundles[1] == bundles[2]
 
 
-def test_a_rerun_fits_only_what_is_missing_damaged_or_out_of_date(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(Processes, "run", lambda _, task, history: history.readings.tobytes())
+def test_a_rerun_fits_only_what_is_missing_damaged_or_out_of_date(tmp_path, capsys, in_this_process):
     files, out = write_people(tmp_path, 2), tmp_path / "out"
 
     def rerun(*flags, people=files):
@@ -95,7 +100,7 @@ def dask_worker(address, name, folder):
 def test_a_dask_cluster_finishes_everybody_though_a_worker_is_killed_midway(tmp_path, monkeypatch, capsys):
     # Relative paths mean nothing in the workers' folders.
     monkeypatch.chdir(tmp_path)
-    files = write_people(Path(), 3)
+    files = write_people(Path(), 4)
     with ExitStack() as stack:
         threads = stack.enter_context(ThreadPoolExecutor(1))
         cluster = stack.enter_context(LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0"))
@@ -111,8 +116,8 @@ def test_a_dask_cluster_finishes_everybody_though_a_worker_is_killed_midway(tmp_
         workers["doomed"].send_signal(signal.SIGKILL)
         assert status.result(timeout=300) == 0
         assert [one.name for one in cluster.scheduler.workers.values()] == ["lucky"]
-    assert "3 fitted" in capsys.readouterr().out
-    assert len({read_bundle_file(Path("out") / f"{path.stem}.zip").id for path in files}) == 3
+    assert "4 fitted" in capsys.readouterr().out
+    assert len({read_bundle_file(Path("out") / f"{path.stem}.zip").id for path in files}) == 4
 
 
 @pytest.fixture(scope="module")

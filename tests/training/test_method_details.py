@@ -7,14 +7,10 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct
 
 from models.bundle import MAX_BUNDLE_BYTES, read_bundle_file
-from models.graph import Graph
-from models.horizons import HORIZONS_MINUTES
 from tests.training.learnable import learnable_history, write_learnable
 from training.cli import main
 from training.errors import TrainingError
-from training.export import CHECKED_BATCH_SIZES, export_graph
 from training.fit import build_methods
-from training.loop import known_mse
 from training.methods.base import Method, Prediction, newest_mg_dl
 from training.methods.catalogue import METHODS
 from training.methods.crnn import adapt_from, reverse_gradient
@@ -80,21 +76,13 @@ def test_dcp_adds_up_its_rates_from_the_newest_reading(split):
     torch.testing.assert_close(dcp.predict(batch).value - newest_mg_dl(batch), torch.tensor([[15.0, 30, 45, 60]] * 3))
 
 
-def test_the_other_base_models_can_be_fused_and_exported_too(split):
+def test_any_base_models_can_be_fused_and_exported(tmp_path):
     bases = ",".join(name for name in BASE_MODELS if name not in METHODS["acp"].base_names(quick()))
-    methods = build_methods(["acp"], quick(acp__bases=bases))
+    flags = ["--quick", "--methods", "acp", "--set", f"acp.bases={bases}", "--out", str(tmp_path / "b.zip")]
+    assert main(["fit", write_learnable(tmp_path / "p.csv", days=3), *flags]) == 0
+    methods = read_bundle_file(tmp_path / "b.zip").manifest.methods
     assert list(methods) == ["gp_rbf", "lstm", "svr", "acp"]
-    for method in methods.values():
-        method.fit(split.fitting, split.validation)
-        method.requires_grad_(False)
-    unseen = split.calibration.draw(max(CHECKED_BATCH_SIZES))
-    examples = {name: unseen[name] for name in methods["acp"].input_names}
-    graph = Graph(export_graph(methods["acp"], examples, Prediction._fields, "acp"))
-    value, truth = (
-        torch.from_numpy(graph.run(lambda name: examples[name].numpy())["value"]),
-        unseen.truth(HORIZONS_MINUTES),
-    )
-    assert known_mse(value, truth) < known_mse(newest_mg_dl(unseen), truth) / 4
+    assert methods["acp"].scores["60"]["rmse"] < methods["acp"].scores["60"]["rmse_persistence"] / 2
 
 
 @pytest.mark.parametrize("switch", SWITCHES)
