@@ -45,6 +45,7 @@ _VARIANTS = {
     "+ pre-training": Variant(SWITCHES, pretrained=True),
     "N-BEATS with variables alone": Variant(["added_variables"]),
     "N-BEATS with pre-training alone": Variant((), pretrained=True),
+    "+ variables, with the forecast loss alone": Variant(["lstm_blocks", "added_variables", "forecast_loss"]),
 }
 
 PAPER = Paper(
@@ -65,6 +66,7 @@ PAPER = Paper(
         "+ pre-training": (18.22, 27.9, 99, 12.83, 31.66, 23.60),
         "N-BEATS with variables alone": (21.0,),
         "N-BEATS with pre-training alone": (19.8,),
+        "+ variables, with the forecast loss alone": (18.82,),
     },
     claims={
         "The whole model beats N-BEATS at 30 minutes": [Below("rmse_30", ["+ pre-training"], ["N-BEATS"])],
