@@ -30,8 +30,11 @@ def cells(scope, heading):
 
 def chart_pixels(page, colour):
     """How many of the chart's pixels have this colour of the theme."""
-    return page.locator("canvas").evaluate(
-        """(canvas, colour) => {
+    page.locator("canvas").wait_for()
+    # Each redraw replaces the canvas, so it is found and read in one step.
+    return page.evaluate(
+        """(colour) => {
+            const canvas = document.querySelector("canvas");
             const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
             copy.drawImage(canvas, 0, 0);
             const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
