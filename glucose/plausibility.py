@@ -2,7 +2,8 @@
 
 from datetime import UTC, datetime
 
-from glucose.records import Carbs, Insulin, InsulinKind, Reading, Record
+from glucose.levels import LOW_MG_DL, TARGET_HIGH_MG_DL
+from glucose.records import Carbs, Insulin, InsulinKind, OutOfRange, Reading, Record
 
 # Meters read 20 to 600. Smaller numbers are receivers' status codes, or mmol/L sent as mg/dL.
 MIN_GLUCOSE_MG_DL = 20
@@ -41,7 +42,16 @@ def _reading_problem(reading: Reading, now_s: float) -> str | None:
             f"glucose of {reading.mg_dl:g} mg/dL is outside {MIN_GLUCOSE_MG_DL} to {MAX_GLUCOSE_MG_DL}: "
             "check the value and its unit"
         )
+    if (mark := reading.out_of_range) and not _could_be_limit(mark, round(reading.mg_dl)):
+        return (
+            f"glucose is marked as out of range ({mark}), but {reading.mg_dl:g} mg/dL is no device's limit there: "
+            "check the value and its unit"
+        )
     return None
+
+
+def _could_be_limit(mark: OutOfRange, mg_dl: int) -> bool:
+    return mg_dl <= LOW_MG_DL if mark is OutOfRange.LOW else mg_dl >= TARGET_HIGH_MG_DL
 
 
 def _insulin_problem(dose: Insulin) -> str | None:

@@ -68,6 +68,8 @@ def test_bad_readings_are_rejected_by_name_and_the_rest_stored(client):
         (reading(NOON, 8.0), "8 mg/dL"),
         (reading(NOON, 9), "outside"),
         (reading(NOON, 140, unit="mmol/L"), "outside"),
+        (reading(NOON, 120, out_of_range="low"), "out of range (low)"),
+        (reading(NOON, 22.2, out_of_range="high"), "out of range (high)"),
         (reading(NOON, 100, source="\ud800"), "source"),
         (reading(int(time.time()) + HOUR, 100), "future"),
         ({"time": "9999-12-31T23:59:59", "value": 100}, "future"),
