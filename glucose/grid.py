@@ -40,6 +40,13 @@ class GlucoseGrid(NamedTuple):
     seconds_to_reading: Keys
 
 
+class MeterChecks(NamedTuple):
+    """Meter values, and what the sensor showed at the time. NaN where there is none."""
+
+    meter_mg_dl: Floats
+    sensor_mg_dl: Floats
+
+
 class _Series:
     """Sorted readings after a sentinel, so that every moment has one before it."""
 
@@ -148,6 +155,19 @@ class Timeline:
         checks = self._fingersticks[index]
         values[row, _step_of(checks["time_s"], edges[row, 0], spec)] = checks["mg_dl"]
         return values
+
+    def meter_checks(self, at_keys: Keys, within_s: int) -> MeterChecks:
+        """The newest meter value of the `within_s` up to each key."""
+        if not len(self._fingersticks):
+            return MeterChecks(*np.full((2, len(at_keys)), np.nan))
+        index = np.searchsorted(self._fingersticks["time_s"], at_keys, "right") - 1
+        checks = self._fingersticks[index]
+        is_recent = (index >= 0) & (at_keys - checks["time_s"] <= within_s)
+        before = self.newest(checks["time_s"])
+        was_sensed = is_recent & (checks["time_s"] - self.reading_keys[before] <= MAX_INTERPOLATED_GAP_S)
+        return MeterChecks(
+            np.where(is_recent, checks["mg_dl"], np.nan), np.where(was_sensed, self.reading_mg_dl[before], np.nan)
+        )
 
     def _edges(self, origins: Keys, at_keys: Keys, spec: GridSpec) -> Keys:
         edges = self.reading_keys[origins, None] + spec.step_s * np.arange(-spec.steps, 1)

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from glucose.grid import Floats, MeterChecks
 from glucose.levels import SENSOR_CEILING_MG_DL, SENSOR_FLOOR_MG_DL
 from glucose.notice import Notice
 from models.inputs import Inputs
@@ -17,6 +18,10 @@ LOW_FLAG_FROM = 0.15
 IMPOSSIBLE_CHANGE = 30
 STEP_CHANGE = 20
 NOISY_ZIGZAG = 8
+
+# After Dexcom's "20 rule": a sensor within either of these of a meter's value matches it.
+METER_MATCH_MG_DL = 20
+METER_MATCH_SHARE = 0.2
 
 _HOUR_STEPS = 13
 _RECENT_CHANGES = 4
@@ -36,6 +41,7 @@ class Doubt(IntFlag):
     IMPOSSIBLE_SLOPE = auto()
     SENSOR_LIMIT = auto()
     CLIPPED = auto()
+    METER_MISMATCH = auto()
 
 
 _NOTICES = {
@@ -48,6 +54,9 @@ _NOTICES = {
     ),
     Doubt.SENSOR_LIMIT: Notice("sensor_limit", "The reading is at the sensor's limit; true glucose may lie beyond it."),
     Doubt.CLIPPED: Notice("clipped", "The forecast left the range that a sensor can show, and was cut to it."),
+    Doubt.METER_MISMATCH: Notice(
+        "meter_mismatch", "A recent fingerstick disagrees with the sensor, which this forecast is based on."
+    ),
 }
 
 
@@ -74,8 +83,16 @@ def input_doubts(inputs: Inputs) -> NDArray[np.int64]:
         Doubt.SENSOR_LIMIT: inputs.timeline.reading_out_of_range[inputs.origins]
         | (newest <= SENSOR_FLOOR_MG_DL)
         | (newest >= SENSOR_CEILING_MG_DL),
+        Doubt.METER_MISMATCH: _meter_mismatch(inputs.meter_checks, newest),
     }
     return np.array(list(found), np.int64) @ np.array(list(found.values()))
+
+
+def _meter_mismatch(checks: MeterChecks, newest_mg_dl: Floats) -> NDArray[np.bool_]:
+    """A sensor that lagged, or was calibrated since, is cleared by its newest reading."""
+    meter, sensor_then = checks
+    distance = np.fmin(abs(sensor_then - meter), abs(newest_mg_dl - meter))
+    return distance > np.maximum(METER_MATCH_MG_DL, METER_MATCH_SHARE * meter)
 
 
 def flags(erroneous: NDArray[np.floating], doubts: NDArray[np.int64]) -> NDArray[np.int8]:

@@ -67,6 +67,7 @@ def _fill(results: Forecasts, queries: Sequence[Query], timeline: Timeline, pers
     if not len(fresh):
         return
     inputs, current, previous = _inputs_with_previous(queries, timeline, person[fresh], at_s[fresh], origins[fresh])
+    results.meter_mg_dl[fresh] = inputs.meter_checks.meter_mg_dl[current]
     results.doubts[fresh] = input_doubts(inputs)[current, None]
     for forecaster, chosen in _assign(queries, person[fresh], inputs.minutes_observed()[current]).items():
         rows = fresh[chosen]

@@ -11,13 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from glucose.clock import DAY_S, Clock
-from glucose.grid import GlucoseGrid, GridSpec, Keys, Timeline
+from glucose.grid import GlucoseGrid, GridSpec, Keys, MeterChecks, Timeline
 from glucose.history import EventCode
 from glucose.profile import CURVE_COUNT, FIGURE_COUNT, curves_at
 
 Array = NDArray[np.float32]
 
 SERVED_GRID = GridSpec(step_s=300, steps=72)
+# The usual wait before a low is checked again.
+METER_CURRENT_MINUTES = 15
 _CURVE_OFFSETS_S = 60 * np.array([-60, -30, 0, 30, 60, 90, 120])
 PROFILE_INPUT_SIZE = FIGURE_COUNT + CURVE_COUNT * len(_CURVE_OFFSETS_S)
 
@@ -43,6 +45,10 @@ class Inputs:
     @cached_property
     def grid(self) -> GlucoseGrid:
         return self.timeline.glucose(self.origins, self.spec)
+
+    @cached_property
+    def meter_checks(self) -> MeterChecks:
+        return self.timeline.meter_checks(self.at_keys, 60 * METER_CURRENT_MINUTES)
 
     @cached_property
     def origin_s(self) -> Keys:

@@ -23,6 +23,8 @@ class Forecasts:
     refusal: NDArray[np.int8]
     origin_s: NDArray[np.int64]
     glucose_mg_dl: NDArray[np.float64]
+    meter_mg_dl: NDArray[np.float64]
+    """A current fingerstick, else NaN."""
     forecaster: NDArray[np.object_]
     # [rows, TRAJECTORY_MINUTES], NaN at steps that the method does not give
     value: NDArray[np.float64]
@@ -43,6 +45,7 @@ class Forecasts:
             refusal=np.full(rows, Refusal.INSUFFICIENT_HISTORY, np.int8),
             origin_s=np.zeros(rows, np.int64),
             glucose_mg_dl=np.full(rows, np.nan),
+            meter_mg_dl=np.full(rows, np.nan),
             forecaster=np.full(rows, None, object),
             value=np.full(steps, np.nan),
             lower=np.full(steps, np.nan),

@@ -146,6 +146,20 @@ def test_warnings_fire_at_the_patients_own_chances_and_a_current_low_always(clie
     assert codes(NOON + 300)[0] == "low_now"
 
 
+def test_a_low_fingerstick_warns_and_lowers_the_flag_whatever_the_sensor_shows(client, patient):
+    before = forecast_at(client, patient, NOON + 60)
+    post(client, patient, "readings", reading(NOON + 30, 52, source="fingerstick"))
+
+    after = forecast_at(client, patient, NOON + 60)
+
+    assert (after["glucose"], after["trajectory"]) == (before["glucose"], before["trajectory"])
+    assert after["warnings"][0]["code"] == "low_now"
+    assert "fingerstick" in after["warnings"][0]["detail"]
+    for horizon in after["forecasts"]:
+        assert [reason["code"] for reason in horizon["confidence"]["reasons"]] == ["meter_mismatch"]
+        assert horizon["confidence"]["flag"] != "high"
+
+
 def test_many_forecasts_come_in_the_order_asked_with_a_problem_where_there_is_none(client, patient):
     ids = ["nobody", patient.id, enrol(client).id, "\x00"]
 

@@ -6,7 +6,7 @@ import pytest
 from glucose.clock import ZoneClock, parse_zone
 from glucose.grid import Timeline
 from glucose.profile import PROFILE_SIZE
-from glucose.records import Carbs, OutOfRange, Reading
+from glucose.records import Carbs, OutOfRange, Reading, Source
 from models.bundle import Forecaster, choose_forecasters, shipped_bundle
 from models.doubts import Doubt, Flag, flags, reasons
 from models.forecast import Query, forecast
@@ -134,6 +134,43 @@ def test_warnings_follow_the_risks(values, expected):
 def test_a_current_low_warns_whatever_the_setting():
     rising = forecast_of(history_of(series([50] * 20 + [55, 62, 69])))
     assert codes(warnings(rising, 0, low_soon_chance=1.0)) == {"low_now"}
+
+
+def test_a_sensor_whose_limit_is_70_warns_when_it_is_under_that_limit():
+    for mark, expected in [(None, set()), (OutOfRange.LOW, {"low_now"})]:
+        made = forecast_of(history_of([*series([75] * 30, NOON - 300), Reading(NOON, 70.26, out_of_range=mark)]))
+        assert codes(warnings(made, 0, low_soon_chance=1.0)) == expected
+
+
+@pytest.mark.parametrize(
+    ("sensor", "meter_by_age_s", "expected"),
+    [
+        (CALM, {120: 55}, {"low_now", "meter_mismatch"}),
+        (CALM, {900: 55}, {"low_now", "meter_mismatch"}),
+        (CALM, {901: 55}, set()),
+        (CALM, {-1: 55}, set()),
+        (CALM, {600: 55, 60: 115}, set()),
+        (CALM, {0: 100}, set()),
+        (CALM, {0: 99}, {"meter_mismatch"}),
+        (CALM, {0: 150}, set()),
+        (CALM, {0: 151}, {"meter_mismatch"}),
+        ([80] * 30, {0: 65}, {"low_now"}),
+        pytest.param([*CALM, 132, 144, 156], {900: 120}, set(), id="rose since"),
+        pytest.param([*CALM, 132, 144, 156], {900: 160}, set(), id="lagged"),
+    ],
+)
+def test_a_current_fingerstick_warns_of_a_low_and_casts_doubt_on_the_sensor(sensor, meter_by_age_s, expected):
+    checks = [Reading(NOON - age_s, mg_dl, Source.FINGERSTICK) for age_s, mg_dl in meter_by_age_s.items()]
+    made = forecast_of(history_of([*series(sensor), *checks]))
+    assert codes([*warnings(made, 0, 1.0, 1.0), *reasons(int(made.doubts[0, 0]))]) == expected
+
+
+def test_one_persons_fingerstick_is_not_anothers():
+    checked = history_of([*series(CALM), Reading(NOON, 55, Source.FINGERSTICK)])
+    unchecked = history_of(series(CALM))
+    made = forecast([Query(one, [NOON], choose_forecasters(None, None)) for one in (unchecked, checked, unchecked)])
+    assert [codes(warnings(made, row)) for row in range(3)] == [set(), {"low_now"}, set()]
+    assert made.flag[:, 0].tolist() == [Flag.HIGH, Flag.MEDIUM, Flag.HIGH]
 
 
 def test_an_implausibly_steep_fall_is_flagged_and_still_warns():

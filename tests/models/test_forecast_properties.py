@@ -20,13 +20,14 @@ few = settings(max_examples=8)
 
 @st.composite
 def messy_records(draw):
-    """Any sensor, with a gap, scans, a meter check and an extended bolus."""
+    """Any sensor, with a gap, scans, meter checks and an extended bolus."""
     records = lifelike(draw(st.integers(0, 999)), days=1.2, step_s=draw(st.sampled_from([60, 300, 900])))
     moments = st.integers(NOON - 9 * 3600, NOON - 4000)
     gap_end_s, gap_s = draw(moments), draw(st.integers(0, 7200))
     records.readings = [one for one in records.readings if not gap_end_s - gap_s < one.time_s < gap_end_s]
     records.readings += [Reading(time_s, 150, Source.SCAN) for time_s in draw(st.sets(moments, max_size=3))]
-    records.readings.append(Reading(draw(moments), 130, Source.FINGERSTICK))
+    meter_mg_dl, last_check_s = draw(st.sampled_from([55, 130])), draw(st.integers(NOON - 1500, NOON))
+    records.readings += [Reading(last_check_s - 1500 * back, meter_mg_dl, Source.FINGERSTICK) for back in range(32)]
     records.insulin.append(bolus(draw(moments), 4, 240))
     return records
 

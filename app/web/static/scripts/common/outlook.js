@@ -2,7 +2,7 @@
 
 import { toSeconds } from "./clock.js";
 import { h } from "./dom.js";
-import { UNITS, rangeOf } from "./units.js";
+import { TARGET_HIGH_MG_DL, UNITS } from "./units.js";
 
 /** The service's own limit, applied here too because a forecast goes on ageing after it has arrived. */
 export const STALE_AFTER_S = 20 * 60;
@@ -51,7 +51,7 @@ export function aged(outlook, { elapsedS, isCurrent }) {
 
 /** At a sensor's limit, the true value may lie anywhere beyond. */
 export function readingText({ mgDl, isAtLimit }, unit) {
-  return (isAtLimit ? (rangeOf(mgDl) === "below" ? "≤" : "≥") : "") + unit.text(mgDl);
+  return (isAtLimit ? (mgDl < TARGET_HIGH_MG_DL ? "≤" : "≥") : "") + unit.text(mgDl);
 }
 
 export function flagBadge(flag) {
