@@ -16,12 +16,15 @@ from tests.glucose.formats.support import BERLIN, FILES, NOW_S, read
 ZONES = st.sampled_from(["UTC", "Europe/Amsterdam", "America/St_Johns", "Australia/Lord_Howe"]).map(ZoneInfo)
 TIMES = st.integers(-2_000_000_000, NOW_S) | st.integers(1729990800, 1729990802)
 IDS = st.none() | st.text(st.sampled_from("=+-@'\";,% 1e/Aü"), min_size=1, max_size=8) | st.just("NA")
-READINGS = st.builds(
-    Reading,
-    TIMES,
-    st.integers(20_000, 600_000).map(lambda value: value / 1000),
-    st.sampled_from(Source),
-    st.none() | st.sampled_from(OutOfRange),
+READINGS = st.one_of(
+    st.builds(
+        Reading,
+        TIMES,
+        st.integers(1000 * least_mg_dl, 1000 * most_mg_dl).map(lambda value: value / 1000),
+        st.sampled_from(Source),
+        st.just(mark),
+    )
+    for mark, least_mg_dl, most_mg_dl in [(None, 20, 600), (OutOfRange.LOW, 20, 70), (OutOfRange.HIGH, 180, 600)]
 )
 DOSES = st.builds(Insulin, TIMES, st.sampled_from(InsulinKind), st.floats(0, 35), st.none() | st.floats(0, 10_080), IDS)
 RECORDS = st.builds(
