@@ -2,7 +2,8 @@
 
 from datetime import UTC, datetime
 
-from glucose.levels import LOW_MG_DL, TARGET_HIGH_MG_DL
+from glucose.levels import LOW_MG_DL
+from glucose.metrics.cg_ega import HYPER_MG_DL
 from glucose.records import Carbs, Insulin, InsulinKind, OutOfRange, Reading, Record
 
 # Meters read 20 to 600. Smaller numbers are receivers' status codes, or mmol/L sent as mg/dL.
@@ -51,7 +52,7 @@ def _reading_problem(reading: Reading, now_s: float) -> str | None:
 
 
 def _could_be_limit(mark: OutOfRange, mg_dl: int) -> bool:
-    return mg_dl <= LOW_MG_DL if mark is OutOfRange.LOW else mg_dl >= TARGET_HIGH_MG_DL
+    return mg_dl <= LOW_MG_DL if mark is OutOfRange.LOW else mg_dl >= HYPER_MG_DL
 
 
 def _insulin_problem(dose: Insulin) -> str | None:
