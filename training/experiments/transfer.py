@@ -21,7 +21,7 @@ from training.experiments.cohorts import fingerprint, in_split, name_of, pretrai
 from training.experiments.findings import Below, Figures, Findings, Paper
 from training.experiments.parts import FITTING, TEST, VALIDATION, Parts, by_person, by_time
 from training.experiments.study import Study
-from training.experiments.trials import build, fit, score, score_trajectory
+from training.experiments.trials import build, fit, score_trajectory
 from training.methods.base import Method
 from training.methods.crnn import Crnn
 from training.methods.glucose_only import WINDOW_STEPS, GlucoseOnlyModel
@@ -140,7 +140,7 @@ class _Move:
 
     def scores(self, trial: Callable[[], Method]) -> list[Figures]:
         method, tests = trial(), (self._target_parts.of_person(person).test for person in self.tested)
-        return [score_trajectory(method, test, _HORIZONS) | score(method, test, _HORIZONS) for test in tests]
+        return [score_trajectory(method, test, _HORIZONS) for test in tests]
 
     @cached_property
     def _source_parts(self) -> Parts:

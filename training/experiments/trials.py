@@ -38,26 +38,30 @@ def fit(method: Method, parts: Parts, *, fine_tune: bool = False) -> Method:
 
 def score(method: Method, test: Samples, horizons_minutes: Sequence[int]) -> Figures:
     """Figures named like `rmse_30`. CG-EGA is in the profile of the De Bois papers, the only ones that report it."""
-    forecasts = with_forecasts(method, test)
-    return {
-        f"{name}_{minutes}": figure
-        for minutes in horizons_minutes
-        for name, figure in _figures(forecasts, method.horizons_minutes.index(minutes), minutes).items()
-    }
+    return _at_horizons(method, with_forecasts(method, test), horizons_minutes)
 
 
 def score_trajectory(method: Method, test: Samples, horizons_minutes: Sequence[int]) -> Figures:
-    """Figures named like `rmse_to_30`, which pool every step of the trajectory up to that horizon."""
-    values, figures = method.predict(test).value.numpy(), {}
+    """Those of `score`, and figures named like `rmse_to_30`, which pool every step up to that horizon."""
+    forecasts = with_forecasts(method, test)
+    values, figures = forecasts["value"].numpy(), _at_horizons(method, forecasts, horizons_minutes)
     for minutes in horizons_minutes:
         steps = method.horizons_minutes.index(minutes) + 1
-        truths = test.truth(method.horizons_minutes[:steps]).numpy()
+        truths = forecasts.truth(method.horizons_minutes[:steps]).numpy()
         known = ~np.isnan(truths)
         truth, value = truths[known], values[:, :steps][known]
         figures[f"rmse_to_{minutes}"] = measure(errors.rmse, truth, value)
         figures[f"mae_to_{minutes}"] = measure(errors.mae, truth, value)
         figures[f"clarke_a_to_{minutes}"] = percent(clarke_zones(truth, value) == Zone.A)
     return figures
+
+
+def _at_horizons(method: Method, forecasts: Samples, horizons_minutes: Sequence[int]) -> Figures:
+    return {
+        f"{name}_{minutes}": figure
+        for minutes in horizons_minutes
+        for name, figure in _figures(forecasts, method.horizons_minutes.index(minutes), minutes).items()
+    }
 
 
 def _figures(forecasts: Samples, column: int, minutes: int) -> Figures:
