@@ -113,6 +113,8 @@ def test_clients_that_hang_up_leave_nothing_behind(server, patient):
 
     eventually(lambda: server.output().count('"status":499') == hung_up + 50)
     eventually(lambda: len(process.net_connections()) <= sockets)
+    # The abandoned forecasts may still be running. This one is answered after them.
+    forecast_at(server.client, patient)
     depths = [
         line for line in server.client.get("/metrics").text.splitlines() if line.startswith("glucast_queue_depth")
     ]
