@@ -16,7 +16,7 @@ MAX_MEMBERS = 500
 MAX_DEPTH = 3
 ZIP_MAGIC = (b"PK\x03\x04", b"PK\x05\x06")
 GZIP_MAGIC = b"\x1f\x8b"
-_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, ValueError, OverflowError, RuntimeError)
+DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, ValueError, OverflowError, RuntimeError)
 
 
 class Member(NamedTuple):
@@ -34,7 +34,7 @@ def unpack(data: bytes, max_bytes: int) -> list[Member]:
         return list(_Unpacker(max_bytes).members("", data, 0))
     except FormatError:
         raise
-    except _DAMAGE:
+    except DAMAGE:
         raise FormatError("damaged_file", "the archive is damaged or cut short: download it again") from None
 
 
@@ -58,7 +58,7 @@ class _Unpacker:
 
     def _zip_members(self, name: str, data: bytes, depth: int) -> Iterator[Member]:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        entries = [entry for entry in archive.infolist() if not _is_junk(entry.filename)]
+        entries = [entry for entry in archive.infolist() if not is_junk(entry.filename)]
         self._members_left -= len(entries)
         if self._members_left < 0:
             raise FormatError("unsupported_archive", f"the archive holds more than {MAX_MEMBERS} files")
@@ -96,7 +96,7 @@ def _stored_zip(contents: Iterator[tuple[str, bytes]]) -> bytes:
     return buffer.getvalue()
 
 
-def _is_junk(name: str) -> bool:
+def is_junk(name: str) -> bool:
     """Folders, and what file managers and spreadsheets leave in them."""
     path = PurePosixPath(name.replace("\\", "/").lower())
     return (

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from dataclasses import dataclass
 from functools import lru_cache
 
 from glucose.formats.errors import RecordError
@@ -22,11 +23,29 @@ _UNIT_NAMES = {
     Unit.MG_DL: re.compile(r"mg ?(per )?(d ?l|100 ?ml|percent)|мг дл"),
     Unit.MMOL_L: re.compile(r"mmol|ммоль"),
 }
+_GRAMS_PER_LITRE = re.compile(r"\bg (per |par )?l(itre|iter)?\b")
 _MAX_NUMBER_CHARS = 80
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?([^\d]*)", re.ASCII)
-UNITS_OF_INSULIN = re.compile(r"(u|iu|e|ie|ui|units?)( (per )?(h|hr|hour))?")
+UNITS_OF_INSULIN = re.compile(r"(u|iu|e|ie|ui|units?)( (per )?(h|hr|hour|std))?")
 UNITS_OF_CARBS = re.compile(r"g|gr|grams?|gramm")
 _UNITS_OF_TIME = re.compile(r"min|mins|minutes?")
+
+
+@dataclass(frozen=True)
+class ScaledUnit:
+    """A glucose unit that only files use."""
+
+    factor: float
+
+    def to_mg_dl(self, value: float) -> float:
+        return round(value * self.factor, 3)
+
+    def __str__(self) -> str:
+        return "g/L" if self == G_L else f"{self.factor:g} mg/dL"
+
+
+G_L = ScaledUnit(100.0)
+GlucoseUnit = Unit | ScaledUnit
 
 
 def words(text: str) -> str:
@@ -50,6 +69,12 @@ def unit_named_in(text: str) -> Unit | None:
     label = words(text)
     named = [unit for unit, name in _UNIT_NAMES.items() if name.search(label)]
     return named[0] if len(named) == 1 else None
+
+
+@lru_cache(maxsize=16)
+def any_unit_in(text: str) -> GlucoseUnit | None:
+    """For text that is known to be about glucose, since much else is measured in g/L."""
+    return unit_named_in(text) or (G_L if _GRAMS_PER_LITRE.search(words(text)) else None)
 
 
 def range_word(text: str) -> OutOfRange | None:
@@ -87,7 +112,7 @@ def minutes(value: object) -> float | None:
 
 
 def glucose(
-    value: object, unit: Unit | None, limits: dict[OutOfRange, float] = SENSOR_LIMITS
+    value: object, unit: GlucoseUnit | None, limits: dict[OutOfRange, float] = SENSOR_LIMITS
 ) -> tuple[float, OutOfRange | None] | None:
     """mg/dL and the out-of-range mark, or None for an empty cell. A unit in the cell wins over `unit`."""
     if is_missing(value):
@@ -100,9 +125,9 @@ def glucose(
         mark = {"<": OutOfRange.LOW, ">": OutOfRange.HIGH}.get(text[0])
         value = text[1:].lstrip("= ") if mark else text
     amount, suffix = _quantity(value, "glucose")
-    unit = unit_named_in(suffix) if suffix else unit
+    unit = any_unit_in(suffix) if suffix else unit
     if unit is None:
-        raise RecordError("glucose is not in mg/dL or mmol/L")
+        raise RecordError("glucose is not in mg/dL, mmol/L or g/L")
     return unit.to_mg_dl(amount), mark
 
 

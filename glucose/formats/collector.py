@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Mapping
 from itertools import pairwise
 from operator import itemgetter
 from typing import NamedTuple, TypeVar
@@ -9,8 +10,10 @@ from typing import NamedTuple, TypeVar
 from glucose.clock import Clock, RecordedClock, ZoneClock
 from glucose.formats import cells
 from glucose.formats.errors import FormatError, RecordError
+from glucose.formats.nightscout.twins import merged_twins
 from glucose.formats.options import DateOrder, ReadOptions
-from glucose.formats.parsed import ParsedFile, RecordKind, Rejection
+from glucose.formats.parsed import ParsedFile, ReadColumn, RecordKind, Rejection, Twin
+from glucose.formats.tables import Header
 from glucose.formats.wall_clock import ClockDoubt
 from glucose.notice import Notice
 from glucose.plausibility import MAX_GLUCOSE_MG_DL, MIN_GLUCOSE_MG_DL, implausibility
@@ -18,8 +21,10 @@ from glucose.records import Carbs, Insulin, InsulinKind, OutOfRange, Reading, Re
 from glucose.units import MG_DL_PER_MMOL_L, Unit
 
 Event = TypeVar("Event", Insulin, Carbs)
+Stated = TypeVar("Stated", bound=cells.GlucoseUnit)
 
 NOTHING_TO_KEEP = "no glucose, insulin or carbs"
+REPEAT = "a repeat of another dose or meal"
 UNIT_OPTION = "give the unit option (--unit): mg/dL or mmol/L"
 # With more of its values impossible than this, a file's few possible ones are in the wrong unit too.
 _WRONG_UNIT_SHARE = 0.75
@@ -51,16 +56,21 @@ class Collector:
         """(time, offset from UTC) wherever the file states one."""
         self.date_orders: dict[tuple[str, int], DateOrder] = {}
         """The order that dates of each spelling have proved so far, for an archive's other tables."""
+        self.columns: dict[ReadColumn, None] = {}
+        """How each table's columns were read, in their order."""
+        self.unused_labels = set(options.columns)
+        """Those of the `columns` option that no table has had so far."""
         self._person: str | None = None
         self._rejected: dict[RecordKind, list[Rejection]] = {"readings": [], "insulin": [], "carbs": []}
         self._rejection_count = 0
         self._impossible_values = 0
+        self._twins: list[Twin] = []
         self._untimed: list[Moment] = []
         self._skipped: Counter[str] = Counter()
         self._warnings: dict[Notice, None] = {}
-        self._known_values: dict[tuple[str, Unit | None], tuple[float, OutOfRange | None]] = {}
+        self._known_values: dict[tuple[str, cells.GlucoseUnit | None], tuple[float, OutOfRange | None]] = {}
 
-    def unit(self, stated: Unit | None) -> Unit:
+    def unit(self, stated: Stated | None) -> Stated | Unit:
         """The unit of a glucose column: the file's own, else the user's."""
         given = self.options.unit
         if stated and given and stated is not given:
@@ -69,17 +79,26 @@ class Collector:
             return unit
         raise FormatError("unit_required", f"the file does not name the unit of its glucose values: {UNIT_OPTION}")
 
+    def describe(self, header: Header, read_as: Mapping[int | None, str], is_fixed: bool = True) -> None:
+        for column, label in enumerate(header.names):
+            if column in read_as or header.label(column):
+                self.columns[ReadColumn(label, read_as.get(column), is_fixed)] = None
+
     def belongs_to(self, person: str) -> None:
         """Refuse a file that mixes people. The key is only compared."""
         if person and self._person not in (None, person):
-            raise FormatError("several_people", "the file holds more than one person's data: split it by person")
+            raise FormatError(
+                "several_people",
+                "the file holds more than one person's data: split it by person or, "
+                "where a table has a column for that, give the person option (--person)",
+            )
         self._person = person or self._person
 
     def reading(
         self,
         at: Moment,
         value: object,
-        unit: Unit | None,
+        unit: cells.GlucoseUnit | None,
         source: Source = Source.CGM,
         mark: OutOfRange | None = None,
         limits: dict[OutOfRange, float] = cells.SENSOR_LIMITS,
@@ -169,9 +188,14 @@ class Collector:
         self._rejected[kind].append(Rejection(position, reason))
 
     def skip(self, reason: str, count: int = 1) -> None:
-        self.outcomes += 1
+        self.outcomes += count
         if count:
             self._skipped[reason] += count
+
+    def merge(self, counted: Insulin | Carbs, twin: Insulin | Carbs) -> None:
+        """The twin states a dose or meal that has been added under another id."""
+        self.outcomes += 1
+        self._twins.append(Twin(counted, twin.sender_id))
 
     def postpone(self) -> None:
         """The reader will account for this row once it has seen the others."""
@@ -195,7 +219,8 @@ class Collector:
             )
         self._warn_about(records)
         rejected = {kind: sorted(rejections) for kind, rejections in self._rejected.items()}
-        return ParsedFile(format_name, records, rejected, dict(self._skipped), list(self._warnings), self._clock())
+        skipped, warnings, columns = dict(self._skipped), list(self._warnings), list(self.columns)
+        return ParsedFile(format_name, records, rejected, skipped, warnings, self._clock(), columns, self._twins)
 
     def _report_doubt(self, doubt: ClockDoubt, record: Record) -> str | None:
         """Warn, and say why the record is unusable if it is."""
@@ -227,7 +252,7 @@ class Collector:
     def _distinct(self, events: list[Event]) -> list[Event]:
         """One event for each identity, as the service would store them: the sender's id, else time, kind and amount."""
         latest = {event.sender_id or event[: 3 if isinstance(event, Insulin) else 2]: event for event in events}
-        self.skip("a repeat of another dose or meal", len(events) - len(latest))
+        self.skip(REPEAT, len(events) - len(latest))
         return sorted(latest.values(), key=_event_order)
 
     def _warn_about(self, records: Records) -> None:
@@ -237,9 +262,13 @@ class Collector:
                 f"The file does not say whether {unknown} of its doses are rapid or long-acting. "
                 "They are kept as unknown, and no forecast uses them.",
             )
+        if self._twins:
+            self.warn(*merged_twins([twin.counted for twin in self._twins]))
         if conflicts := sum(a[0] == b[0] and a[2] is b[2] and a[1] != b[1] for a, b in pairwise(records.readings)):
             self.warn("conflicting_readings", f"Times with two different readings: {conflicts}. The later row counts.")
-        if not records.readings:
+        if not self.outcomes and self.columns:
+            self.warn("no_readings", "The file has a header that we know, and no rows below it.")
+        elif not records.readings:
             self.warn("no_readings", "The file holds no usable glucose readings.")
         for reason, count in self._skipped.items():
             self.warn("skipped_rows", f"Skipped {count} {'row' if count == 1 else 'rows'}: {reason}.")

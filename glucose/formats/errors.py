@@ -1,5 +1,7 @@
 """Refusals. Messages point at lines and never quote free text, which may be a name or a birth date."""
 
+from glucose.formats.parsed import ReadColumn
+
 # Over twenty years of 5-minute data. The limit on bytes alone would let tiny rows fill the memory.
 MAX_ROWS = 2_500_000
 
@@ -11,6 +13,8 @@ class FormatError(ValueError):
         super().__init__(code, detail)
         self.code = code
         self.detail = detail
+        self.columns: list[ReadColumn] = []
+        """As far as they were made out, for a user who can name them with the `columns` option."""
 
     def __str__(self) -> str:
         return self.detail

@@ -1,12 +1,12 @@
 """What reading a file gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from glucose.clock import Clock
 from glucose.history import History
 from glucose.notice import Notice
-from glucose.records import Records
+from glucose.records import Carbs, Insulin, Records
 
 RecordKind = Literal["readings", "insulin", "carbs"]
 
@@ -15,6 +15,22 @@ class Rejection(NamedTuple):
     index: int  # type: ignore[assignment]  # The receipt's name for it; hides `tuple.index`.
     """A table's line, counted from 1, or a document's position, counted from 0."""
     reason: str
+
+
+class ReadColumn(NamedTuple):
+    label: str
+    """As the file has it, or `#3` for a third column that has none of its own."""
+    read_as: str | None
+    """A name from `columns.names`, or None if the column was not read."""
+    is_fixed: bool = False
+    """The format settles it, and the `columns` option does not apply."""
+
+
+class Twin(NamedTuple):
+    """A dose or meal that the file states once more, under another id."""
+
+    counted: Insulin | Carbs
+    sender_id: str | None
 
 
 @dataclass(frozen=True)
@@ -29,6 +45,9 @@ class ParsedFile:
     warnings: list[Notice]
     clock: Clock
     """The zone if one was given, else the file's own offsets."""
+    columns: list[ReadColumn] = field(default_factory=list)
+    """Of every table in the file."""
+    twins: list[Twin] = field(default_factory=list)
 
     def history(self) -> History:
         return History.from_records(self.records, self.clock)

@@ -1,46 +1,68 @@
 """From bytes to records: unpack, recognise, read."""
 
+import io
 import re
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import IO
 
+from glucose.formats.apple_export import open_export
 from glucose.formats.archives import Member, unpack
 from glucose.formats.collector import Collector
+from glucose.formats.columns.layout import COLUMNS_OPTION
 from glucose.formats.documents import Fields, is_json, load_documents
 from glucose.formats.encodings import as_utf8
-from glucose.formats.errors import FormatError
+from glucose.formats.errors import FormatError, too_large
 from glucose.formats.options import ReadOptions
-from glucose.formats.parsed import ParsedFile
+from glucose.formats.parsed import ParsedFile, ReadColumn
 from glucose.formats.readers import (
+    accu_chek,
+    apple_health,
+    azt1d,
     carelink,
+    contour,
     dexcom_clarity,
+    diasend,
     fhir,
     glooko,
+    hupa_ucm,
+    jaeb,
     libreview,
+    mylife,
+    mysugr,
     nightscout,
+    nightscout_csv,
     ohio,
     plain_table,
+    t1d_uom,
     tandem,
     tidepool,
+    tidepool_table,
+    yourloops,
 )
-from glucose.formats.tables import Table, delimited_tables
-from glucose.formats.workbooks import sheet_tables
+from glucose.formats.tables import Table, delimited_tables, starts_with_digit
+from glucose.formats.workbooks import OLD_WORKBOOK_MAGIC, old_sheet_tables, sheet_tables
 
 MAX_FILE_BYTES = 100 * 2**20
-# The plain table comes last: it would also take a vendor's file, alert thresholds and all.
-_TABLE_READERS = (carelink.read, dexcom_clarity.read, libreview.read, tandem.read, glooko.read, plain_table.read)
-_FORMATS_IN_PARTS = ("glooko", "tandem_source", "nightscout")
+# Those that know a header by its labels come before those that go by its shape. The plain table comes last: it would
+# also take a vendor's file, alert thresholds and all.
+_TABLE_READERS = (
+    *(hupa_ucm, azt1d, t1d_uom, jaeb, tidepool_table, yourloops, nightscout_csv, contour),
+    *(carelink, dexcom_clarity, libreview, tandem, glooko, mysugr, diasend, mylife, accu_chek, plain_table),
+)
+_FORMATS_IN_PARTS = ("diasend", "glooko", "jaeb", "nightscout", "t1d_uom", "tandem_source", "tidepool", "yourloops")
 _SAMPLE_DOCUMENTS = 200
 _NO_OPTIONS = ReadOptions()
 _EXPECTED = (
-    "Expected an export from Dexcom Clarity, LibreView, CareLink, Tandem, Glooko, Tidepool or Nightscout, OhioT1DM "
-    "XML, FHIR Observations, or a table with a time column and a glucose column such as time,glucose_mg_dl"
+    "Expected the export of a sensor, pump, meter or app, such as Dexcom Clarity, LibreView, CareLink, Tandem, Glooko, "
+    "Tidepool, Nightscout or Apple Health, or a table with a time column and a glucose column such as "
+    f"time,glucose_mg_dl. Other labels can be named with {COLUMNS_OPTION}"
 )
 _OTHER_FILES = {
     b"%PDF": "a PDF report, which holds no readings that can be imported",
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook or one with a password: save it as xlsx or CSV",
+    OLD_WORKBOOK_MAGIC: "an Office file that is damaged, has a password or holds no table: save it as xlsx or CSV",
     b"SQLite format": "an app's database",
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",
@@ -54,8 +76,31 @@ def read_file(
     data: bytes, options: ReadOptions = _NO_OPTIONS, *, now_s: float | None = None, max_bytes: int = MAX_FILE_BYTES
 ) -> ParsedFile:
     """Read any supported file, or raise FormatError. Records later than `now_s` allows are rejected."""
+    return read_stream(io.BytesIO(data), options, now_s=now_s, max_bytes=max_bytes)
+
+
+def read_stream(
+    file: IO[bytes], options: ReadOptions = _NO_OPTIONS, *, now_s: float | None = None, max_bytes: int = MAX_FILE_BYTES
+) -> ParsedFile:
+    """Like `read_file`, from the start of a file that can seek. An Apple Health export has a limit of its own."""
     into = Collector(options, time.time() if now_s is None else now_s)
-    members = unpack(data, max_bytes)
+    try:
+        if xml := open_export(file):
+            name = apple_health.read(xml, into)
+        else:
+            size = file.seek(0, io.SEEK_END)
+            file.seek(0)
+            if size > max_bytes:
+                raise too_large(max_bytes)
+            name = _read_members(unpack(file.read(), max_bytes), into)
+        _check_options_were_used(into, name)
+        return into.finish(name)
+    except FormatError as error:
+        error.columns = list(into.columns)
+        raise
+
+
+def _read_members(members: list[Member], into: Collector) -> str:
     formats = Counter(_read_parts(_parts(members, into)))
     unread = formats.pop(None, 0)
     if not formats:
@@ -65,24 +110,41 @@ def read_file(
     name = str(formats.most_common(1)[0][0])
     if len(formats) > 1 or (formats[name] > 1 and name not in _FORMATS_IN_PARTS):
         into.warn("several_files", f"{formats.total()} files or sheets were read as one person's history.")
-    return into.finish(name)
+    return name
+
+
+def _check_options_were_used(into: Collector, format_name: str) -> None:
+    if not into.unused_labels:
+        return
+    if any(not column.is_fixed for column in into.columns):
+        labels = ", ".join(repr(label[:60]) for label in sorted(into.unused_labels)[:10])
+        raise FormatError("unknown_column", f"{COLUMNS_OPTION} names labels that the file does not have: {labels}")
+    into.warn("columns_from_file", f"The format ({format_name}) settles its columns, so {COLUMNS_OPTION} was not used.")
 
 
 def _parts(members: list[Member], into: Collector) -> Iterator[Part]:
     nightscout_documents: list[object] = []
     for member in members:
-        if member.is_workbook:
-            yield from (partial(_read_table, [table], into) for table in sheet_tables(member.name, member.data))
-        elif member.data.startswith(tuple(_OTHER_FILES)):
+        if sheets := _sheets(member):
+            with_data = [sheet for sheet in sheets if any(any(map(starts_with_digit, row[1])) for row in sheet.head)]
+            is_alone = len(members) == 1 and len(with_data) <= 1
+            yield from (partial(_read_table, [sheet], is_alone, into) for sheet in sheets if sheet.head)
+        elif member.is_workbook or member.data.startswith(tuple(_OTHER_FILES)):
             yield lambda: None
         elif is_json(utf8 := as_utf8(member.data)):
             yield partial(_read_json, utf8, nightscout_documents, into)
         elif _is_markup(utf8):
             yield partial(ohio.read, utf8, into)
         else:
-            yield partial(_read_table, list(delimited_tables(member.name, utf8)), into)
+            yield partial(_read_table, list(delimited_tables(member.name, utf8)), len(members) == 1, into)
     if nightscout_documents:
         yield partial(nightscout.read, nightscout_documents, into)
+
+
+def _sheets(member: Member) -> list[Table]:
+    if member.data.startswith(OLD_WORKBOOK_MAGIC):
+        return old_sheet_tables(member.name, member.data)
+    return sheet_tables(member.name, member.data) if member.is_workbook else []
 
 
 def _read_parts(parts: Iterator[Part]) -> Iterator[str | None]:
@@ -98,9 +160,14 @@ def _read_parts(parts: Iterator[Part]) -> Iterator[str | None]:
     yield from (part() for part in waiting)
 
 
-def _read_table(readings_of_it: list[Table], into: Collector) -> str | None:
-    names = (read(table, into) for table in readings_of_it for read in _TABLE_READERS)
-    return next(filter(None, names), None)
+def _read_table(readings_of_it: list[Table], is_alone: bool, into: Collector) -> str | None:
+    for table in readings_of_it:
+        table.is_alone = is_alone
+        if name := next(filter(None, (reader.read(table, into) for reader in _TABLE_READERS)), None):
+            return name
+    if is_alone and readings_of_it and (header := plain_table.likely_header(readings_of_it[0])):
+        into.columns |= dict.fromkeys(ReadColumn(label, None) for label in header.names)
+    return None
 
 
 def _read_json(utf8: bytes, nightscout_documents: list[object], into: Collector) -> str | None:

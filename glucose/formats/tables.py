@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import dropwhile, islice
 
-from glucose.formats.cells import unit_named_in, words
+from glucose.formats.cells import tidy, unit_named_in, words
 from glucose.units import Unit
 
 Row = tuple[int, list[str]]
@@ -33,10 +33,18 @@ class Header:
         self.labels = list(map(words, self.cells))
         self._joined = [label.replace(" ", "") for label in self.labels]
 
-    def all(self, pattern: str) -> list[int]:
+    @property
+    def names(self) -> list[str]:
+        """What a user calls each column: its label, or its number where that is empty or comes twice."""
+        spelled = [" ".join("".join(filter(str.isprintable, tidy(cell))).split()) for cell in self.cells]
+        return [label if label and spelled.count(label) == 1 else f"#{at}" for at, label in enumerate(spelled, 1)]
+
+    def all(self, pattern: str, unless: str | None = None) -> list[int]:
         """The columns whose label, with its spaces or without them, holds the regular expression."""
         search = re.compile(pattern).search
-        return [at for at, label in enumerate(self.labels) if search(label) or search(self._joined[at])]
+        excluded = self.all(unless) if unless else ()
+        found = (at for at, label in enumerate(self.labels) if search(label) or search(self._joined[at]))
+        return [column for column in found if column not in excluded]
 
     def find(self, *patterns: str) -> int | None:
         """The first column that matches, trying the patterns in turn."""
@@ -61,8 +69,13 @@ class Header:
 class Table:
     """Rows are produced anew on each pass, so that a large file is never held as cells. Empty rows are left out."""
 
-    def __init__(self, name: str, rows: Callable[[], Iterator[Row]], delimiter: str = "") -> None:
+    def __init__(self, name: str, rows: Callable[[], Iterator[Row]], delimiter: str = "", sheet: str = "") -> None:
         self.name = name
+        self.sheet = sheet
+        """Its name in a workbook, as lower-case words."""
+        self.is_hidden = False
+        self.is_alone = True
+        """Whether it is all that was sent, so that the user's options can be about nothing else."""
         self.delimiter = delimiter
         self.rows = rows
 
@@ -81,12 +94,20 @@ class Table:
     def below(self, header: Header) -> Iterator[Row]:
         return dropwhile(lambda row: row[0] <= header.line, self.rows())
 
+    def sample(self, header: Header) -> list[list[str]]:
+        """The first rows below the header."""
+        return [cells for line, cells in self.head if line > header.line]
+
     def above(self, header: Header) -> list[str]:
         return [cell for line, cells in self.head if line < header.line for cell in cells]
 
 
 def cell(cells: Sequence[str], column: int | None) -> str:
     return cells[column].strip() if column is not None and column < len(cells) else ""
+
+
+def starts_with_digit(text: str) -> bool:
+    return re.match(r"\s*\d[\d\W]", text) is not None
 
 
 def delimited_tables(name: str, utf8: bytes) -> Iterator[Table]:

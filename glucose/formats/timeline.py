@@ -3,23 +3,26 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from datetime import tzinfo
 from itertools import islice
 from operator import itemgetter
 from sys import intern
 
 from glucose.clock import ZoneClock
+from glucose.formats.cells import number
 from glucose.formats.collector import NOTHING_TO_KEEP, Collector, Moment
+from glucose.formats.date_order import date_order
 from glucose.formats.documents import Fields
 from glucose.formats.errors import MAX_ROWS, FormatError, RecordError, too_many_rows
 from glucose.formats.options import DateOrder
 from glucose.formats.tables import Row
-from glucose.formats.timestamps import DateEvidence, StampReader, zone_named
+from glucose.formats.timestamps import StampReader, zone_named
 from glucose.formats.wall_clock import ClockDoubt, is_newest_first, place
 
 Columns = Sequence[int | None]
-_ORDER_OPTION = "give the date_order option (--date-order): dmy or mdy"
 _BATCH_ROWS = 256
+_MAX_OFFSET_MINUTES = 15 * 60
 _NEAR_MIDNIGHT = re.compile(r"[ T](23:[45]\d|0?0:[01]\d)")
 _MIDNIGHT = re.compile(r"[ T]0?0:00(:00(\.0+)?)?Z?$")
 
@@ -35,19 +38,24 @@ def timed_rows(
     stated_order: DateOrder | None = None,
     stated_zone: tzinfo | None = None,
     zone: int | None = None,
+    local_offsets: bool = True,
 ) -> Iterator[tuple[Moment, tuple[str, ...]]]:
     """Each row's moment and its cells in `keep`, from the file's oldest end. A column of None gives empty cells.
 
     `time` is one column, or a date, a time of day and perhaps AM or PM. The column `zone` may give each row's offset
     or zone. Rows that differ in `series` keep their own order.
     Dates in `title` may show the date order where the column does not. A row that gives no outcome counts as skipped.
+    `local_offsets` says that the times' offsets are the person's own, and not those of a server.
     """
     lines, columns = _read_columns(rows, {*time, *keep, *series, zone}, unique=time if len(time) == 1 else ())
     texts = _with_midnights(columns[time[0]]) if len(time) == 1 else list(map(_joined, *(columns[at] for at in time)))
-    order = _date_order(into, texts, title, stated_order)
+    order = date_order(into, texts, title, stated_order)
     named = [columns[column] for column in series if column is not None]
     keys = list(map(intern, map(" ".join, zip(*named, strict=True)))) or columns[None]
+    known_offsets = len(into.offsets_s)
     moments = _Moments(into, texts, keys, order, stated_zone, columns[zone])
+    if not local_offsets:
+        del into.offsets_s[known_offsets:]
     kept = [columns[column] for column in keep]
     del texts, named, keys, columns
     direction: Callable = reversed if is_newest_first(moments.times_s) else iter
@@ -65,13 +73,18 @@ def timed_rows(
 def timed_documents(
     into: Collector, documents: Sequence[object], time_keys: tuple[str, ...], local_offsets: bool = False
 ) -> Iterator[tuple[Moment, Fields]]:
-    """Like `timed_rows`, for JSON objects. `local_offsets` says that the times' offsets are the person's own."""
-    known_offsets = len(into.offsets_s)
+    """Like `timed_rows`, for JSON objects."""
     rows = ((position, [Fields(document).text(*time_keys)]) for position, document in enumerate(documents))
-    for count, (at, _) in enumerate(timed_rows(into, rows, time=[0], keep=[None])):
-        if count == 0 and not local_offsets:
-            del into.offsets_s[known_offsets:]
+    for at, _ in timed_rows(into, rows, time=[0], keep=[None], local_offsets=local_offsets):
         yield at, Fields(documents[at.position])
+
+
+def note_offset(into: Collector, at: Moment, minutes: object) -> None:
+    """The person's offset from UTC, where a record in UTC gives it in a field of its own."""
+    with suppress(RecordError):
+        offset = number(minutes, "the offset")
+        if offset is not None and abs(offset) <= _MAX_OFFSET_MINUTES and not at.problem:
+            into.offsets_s.append((at.time_s, round(offset) * 60))
 
 
 def _read_columns(
@@ -108,50 +121,14 @@ def _with_midnights(texts: list[str]) -> list[str]:
 
 
 def _joined(date: str, time_of_day: str, half: str = "") -> str:
+    if not time_of_day:
+        # A bare number would pass for a spreadsheet's midnight.
+        return "" if date.isdigit() else _MIDNIGHT.sub("", date)
     if time_of_day[:2] in ("0.", "0,", "0") and date.isdigit():
         # A spreadsheet's day, and a fraction of a day.
         return date + time_of_day[1:]
     # A workbook gives a date as its midnight.
     return f"{_MIDNIGHT.sub('', date) if ':' in date else date} {time_of_day} {half}".strip()
-
-
-def _check_not_half_converted(texts: Sequence[str], dates: DateEvidence) -> None:
-    """A spreadsheet set to the other order swaps the dates that it can, and leaves days above 12 as text."""
-    converted_days = {text[8:10] for text in texts if text[4:5] == "-" and text[:4].isdigit()}
-    if converted_days and max(converted_days) <= "12" and dates.all_prove_their_order:
-        raise FormatError(
-            "swapped_dates", "a spreadsheet seems to have swapped day and month in some rows: import the original file"
-        )
-
-
-def _date_order(
-    into: Collector, texts: Sequence[str], title: Iterable[str], stated: DateOrder | None
-) -> DateOrder | None:
-    """The order that the dates prove, else the stated one, the user's, or that of like dates elsewhere in the file."""
-    given = stated or into.options.date_order
-    dates = DateEvidence(texts)
-    if dates.example is None:
-        return given
-    dates.check_year_is_last()
-    _check_not_half_converted(texts, dates)
-    proved = dates.orders(dates.spellings)
-    if len(proved) == 1:
-        if given and given not in proved:
-            into.warn("date_order_from_file", f"The file's dates cannot be {given}, so they were read the other way.")
-        into.date_orders |= dict.fromkeys(dates.spellings, *proved)
-        return proved.pop()
-    if given:
-        return given
-    if proved:
-        raise FormatError("ambiguous_date", f"some dates are day first and others month first: {_ORDER_OPTION}")
-    hinted = DateEvidence(title).orders(dates.spellings)
-    hinted |= {order for spelling, order in into.date_orders.items() if spelling in dates.spellings}
-    if len(hinted) == 1:
-        return hinted.pop()
-    # No country writes the month first with dots.
-    if all(mark == "." for mark, _ in dates.spellings):
-        return "dmy"
-    raise FormatError("ambiguous_date", f"dates such as {dates.example} may be day or month first: {_ORDER_OPTION}")
 
 
 class _Moments:

@@ -1,15 +1,15 @@
 """Dates and times as files spell them."""
 
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import get_args
 
 from glucose.clock import DAY_S, parse_zone
 from glucose.formats.cells import tidy, words
-from glucose.formats.errors import FormatError, RecordError
+from glucose.formats.errors import RecordError
+from glucose.formats.months import month_named
 from glucose.formats.options import DateOrder
 
 Stamp = tuple[int, int | None]
@@ -21,34 +21,28 @@ _SPREADSHEET_EPOCH_DAY = date(1899, 12, 30).toordinal()
 _YEARS = range(1000, 9000)
 # Two-digit years follow POSIX: 69 is 1969, and 68 is 2068.
 _CENTURY_PIVOT = 69
-_MAX_STAMP_CHARS = 80
+MAX_STAMP_CHARS = 80
 _UNREADABLE = "the time is not a date with a time of day"
 
 _CLOCK = re.compile(
-    r"(?<![\d:])(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d+)?)?"
+    r"(?<![\d:])(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,]\d++(?![-/.]\d))?)?+(?![\d:]|\.\d)"
     r"(?: ?(?P<half>[ap])\.? ?m\b\.?)?(?: ?(?:uhr|h)\b)?"
     r"(?: ?(?P<utc>z|utc|gmt)(?![a-z]))?(?: ?(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?![-/.\d]))?",
     re.ASCII,
 )
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)?|(?<= )\d\d?[.h]\d\d(?:\.\d\d)?$")
 _DOTTED_CLOCK = re.compile(r"(?<=[ t])(\d{1,2})[.h](\d\d)(?:\.(\d\d))?$")
+# SAS joins the date to the clock with a colon: 14MAR19:08:00:25.
+_SAS = re.compile(r"(\d\d?-?[^\W\d]{3,4}-?(?:\d{4}|\d\d)):(?=\d\d?:\d\d)")
 # Chinese, Japanese and Korean put the half of the day before the clock.
 _HALF_FIRST = re.compile(r"(?:(?P<am>上午|午前|오전)|下午|午後|오후) ?(?P<clock>[\d:]+)")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?(?P<sign>[-+])(?P<hours>\d\d|\d(?!\d)):?(?P<minutes>\d\d)?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年 ] ?(\d\d?) ?[-/.月 ] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)")
-_YEAR_LAST = re.compile(r"(?<![\d./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
+YEAR_LAST = re.compile(r"(?<![\d./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?")
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e\+?\d\d?)?", re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_FOREIGN_WEEKDAY = re.compile(r"^[^\W\d]+\.?,? (?=\d+[-/.]\d+[-/.]\d)")
-# English, German, French, Spanish, Italian, Dutch and Portuguese.
-_MONTHS = tuple(
-    re.compile(starts)
-    for starts in (
-        *("jan|ene|gen", "feb|fev", "mar|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu"),
-        *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic"),
-    )
-)
+_FILLERS = ("st", "nd", "rd", "th", "er", "de", "of", "a", "as", "um", "om", "kl", "alle", "r", "г")
+_FOREIGN_WEEKDAY = re.compile(r"^(?![ap]\.?m\b)[^\W\d]+\.?,? (?=\d+[-/.]\d+[-/.]\d)")
 
 
 def parse_stamp(text: str, order: DateOrder | None = None) -> Stamp:
@@ -64,7 +58,7 @@ def parse_stamp(text: str, order: DateOrder | None = None) -> Stamp:
                 day_s = (moment.toordinal() - _EPOCH_DAY) * DAY_S
                 wall_s = day_s + moment.hour * 3600 + moment.minute * 60 + moment.second
                 return wall_s, None if offset is None else offset.days * DAY_S + offset.seconds
-    if len(text) > _MAX_STAMP_CHARS:
+    if len(text) > MAX_STAMP_CHARS:
         raise RecordError(_UNREADABLE)
     return _parse_spelled(tidy(text).lower(), order)
 
@@ -84,15 +78,12 @@ class StampReader:
         if day_s is not None and known:
             return day_s + known[0], known[1]
         wall_s, offset_s = parse_stamp(text, self._order)
-        if (
-            hour_at > 0
-            and not known
-            and len(self._clocks) < DAY_S
-            and (found := _CLOCK.fullmatch(clock.lower().strip()))
-        ):
+        # In 14MAR19:08:00 the digits before the first colon are the year.
+        is_apart = hour_at > 0 and (clock[0] == " " or day[-1] in " ,_" or (day[-1] in "Tt" and day[-2:-1].isdigit()))
+        if is_apart and not known and len(self._clocks) < DAY_S and (found := _CLOCK.fullmatch(clock.lower().strip())):
             known = self._clocks[clock] = _time_of_day_s(found), offset_s
         # Text before the clock may say which half of the day it is.
-        if known and day.isascii():
+        if known and is_apart and day.isascii():
             self._days_s[day] = wall_s - known[0]
         return wall_s, offset_s
 
@@ -138,6 +129,8 @@ def _parse_spelled(text: str, order: DateOrder | None) -> Stamp:
     elif text.endswith((")", "]")):
         # JavaScript and Java add the zone's name after the offset.
         text = re.sub(r"(?<=[-+]\d\d)(:?\d\d) ?[(\[].*", r"\1", text)
+    if sas := _SAS.match(text):
+        text = f"{sas[1]} {text[sas.end() :]}"
     if not text.isascii():
         text = _HALF_FIRST.sub(lambda found: f"{found['clock']} {'am' if found['am'] else 'pm'}", text)
     clock = _CLOCK.search(text)
@@ -181,7 +174,7 @@ def _day(text: str, order: DateOrder | None) -> int:
     text = _WEEKDAY.sub("", text.strip(" ,")).removesuffix(" at").rstrip(" ,t_-")
     if parts := _YEAR_FIRST.fullmatch(text):
         year, month, day = filter(None, parts.groups())
-    elif parts := _YEAR_LAST.fullmatch(text.rstrip(".")):
+    elif parts := YEAR_LAST.fullmatch(text.rstrip(".")):
         first, _, second, year = parts.groups()
         if order is None and int(first) != int(second):
             raise RecordError("the date may be day or month first")
@@ -201,48 +194,12 @@ def _day(text: str, order: DateOrder | None) -> int:
 
 def _with_month_name(text: str) -> tuple[str, str, str]:
     parts = re.findall(r"[0-9]+|[^\W0-9]+", words(text))
-    names = [part for part in parts if not part.isdigit() and part not in ("st", "nd", "rd", "th", "de", "of")]
+    names = [part for part in parts if not part.isdigit() and part not in _FILLERS]
     numbers = [part for part in parts if part.isascii() and part.isdigit()]
-    months = [str(at) for at, month in enumerate(_MONTHS, 1) if len(names) == 1 and month.match(names[0])]
-    if not months or len(numbers) != 2:
+    month = month_named(names[0]) if len(names) == 1 else None
+    if not month or len(numbers) != 2:
         raise RecordError(_UNREADABLE)
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
     if len(day) > 2 or len(year) not in (2, 4):
         raise RecordError(_UNREADABLE)
-    return year, months[0], day
-
-
-class DateEvidence:
-    """What a set of texts shows about dates whose year comes last."""
-
-    def __init__(self, texts: Iterable[str]) -> None:
-        spelled = (text[:_MAX_STAMP_CHARS] for text in texts if text[4:5] != "-" or not text[:4].isdigit())
-        # A date with no time of day is no row's time, and may be a birth date.
-        days = {day: None for day, has_time in map(partial(_TIME_OF_DAY.subn, ""), spelled) if has_time}
-        self._dates = list({found.groups(): None for text in days for found in _YEAR_LAST.finditer(tidy(text))})
-
-    @property
-    def example(self) -> str | None:
-        """A date that reads differently in the two orders."""
-        return next((f"{a}{mark}{b}{mark}{year}" for a, mark, b, year in self._dates if int(a) != int(b)), None)
-
-    @property
-    def spellings(self) -> set[tuple[str, int]]:
-        return {(mark, len(year)) for _, mark, _, year in self._dates}
-
-    @property
-    def all_prove_their_order(self) -> bool:
-        return all(max(int(a), int(b)) > 12 for a, _, b, _ in self._dates)
-
-    def orders(self, spellings: set[tuple[str, int]]) -> set[DateOrder]:
-        """The orders proved by a day above 12, among the dates that are spelled in one of these ways."""
-        pairs = [(int(a), int(b)) for a, mark, b, year in self._dates if (mark, len(year)) in spellings]
-        return {"dmy" if a > 12 else "mdy" for a, b in pairs if min(a, b) <= 12 < max(a, b) <= 31}
-
-    def check_year_is_last(self) -> None:
-        """In 26-03-01, 26-03-02, 26-03-03 it is the day that comes last."""
-        short = [(a, year) for a, _, _, year in self._dates if len(year) == 2]
-        if len({year for _, year in short}) > len({a for a, _ in short}):
-            raise FormatError(
-                "ambiguous_date", "the dates seem to start with a two-digit year: save them with four-digit years"
-            )
+    return year, str(month), day

@@ -1,22 +1,26 @@
-"""The sheets of an xlsx workbook, as tables of text.
+"""The sheets of a workbook, as tables of text.
 
-openpyxl finds the sheets and knows which styles are dates. The cells are streamed here, several times faster.
+openpyxl finds an xlsx's sheets and knows which styles are dates. The cells are streamed here, several times faster.
+xlrd reads the old xls.
 """
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import lru_cache, partial
+from typing import Any
 from xml.etree.ElementTree import Element, iterparse
 
 from defusedxml.ElementTree import iterparse as safe_iterparse
 
 from glucose.clock import DAY_S
+from glucose.formats.cells import words
 from glucose.formats.errors import FormatError
 from glucose.formats.tables import MAX_COLUMNS, Row, Table
 
+OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
 # One shared string can fill any number of cells.
 _MAX_CELL_CHARS = 500
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
@@ -29,7 +33,42 @@ _MAX_DURATION_DAYS = 61
 def sheet_tables(name: str, data: bytes) -> list[Table]:
     with _refusing_damage(), warnings.catch_warnings(action="ignore"):
         workbook = _Workbook(data)
-    return [Table(name, partial(workbook.rows, path)) for path in workbook.sheet_paths]
+    return [_sheet(name, partial(workbook.rows, path), *about) for path, about in workbook.sheets.items()]
+
+
+def old_sheet_tables(name: str, data: bytes) -> list[Table]:
+    """Empty for a file that is no xls, although it starts like one: a Word file, or a workbook with a password."""
+    import xlrd
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+    # As with openpyxl, damage raises anything at all.
+    except Exception:
+        return []
+    epoch = date(1904, 1, 1) if book.datemode else date(1899, 12, 30)
+
+    def text(kind: int, value: Any) -> str:
+        if kind == xlrd.XL_CELL_DATE:
+            return _moment(value, epoch)
+        if kind == xlrd.XL_CELL_NUMBER:
+            return _number(value)
+        return value[:_MAX_CELL_CHARS] if kind == xlrd.XL_CELL_TEXT else "#VALUE!" if value else ""
+
+    def rows(sheet: Any) -> Iterator[Row]:
+        with _refusing_damage():
+            for at in range(sheet.nrows):
+                cells = list(map(text, sheet.row_types(at), sheet.row_values(at)))
+                if "".join(cells).strip():
+                    yield at + 1, cells
+
+    return [_sheet(name, partial(rows, sheet), sheet.name, bool(sheet.visibility)) for sheet in book.sheets()]
+
+
+def _sheet(name: str, rows: Callable[[], Iterator[Row]], title: str, is_hidden: bool) -> Table:
+    table = Table(name, rows, sheet=words(title))
+    table.is_hidden = is_hidden
+    return table
 
 
 @contextmanager
@@ -51,8 +90,11 @@ class _Workbook:
         reader.read_manifest()
         reader.read_workbook()
         apply_stylesheet(reader.archive, reader.wb)
-        links = (link for _, link in reader.parser.find_sheets())
-        self.sheet_paths = list(dict.fromkeys(link.target for link in links if "worksheet" in link.Type))
+        self.sheets = {
+            link.target: (str(sheet.name), sheet.state != "visible")
+            for sheet, link in reader.parser.find_sheets()
+            if "worksheet" in link.Type
+        }
         self._archive = reader.archive
         self._epoch = reader.wb.epoch.date()
         self._date_styles = set(map(str, reader.wb._date_formats))
@@ -90,17 +132,18 @@ class _Workbook:
         if kind == "b":
             return str(value == "1")
         if kind == "n":
-            return self._moment(float(value)) if cell.get("s", "0") in self._date_styles else _number(value)
+            return _moment(float(value), self._epoch) if cell.get("s", "0") in self._date_styles else _number(value)
         return value[:_MAX_CELL_CHARS]
 
-    def _moment(self, days: float) -> str:
-        if not 0 <= days < 1e6:
-            return "#VALUE!"
-        # Days are stored as binary fractions, so 08:00:00 may come back as 07:59:59.999.
-        day, seconds = divmod(round(days * DAY_S), DAY_S)
-        if day < _MAX_DURATION_DAYS:
-            return _clock(day * DAY_S + seconds)
-        return f"{self._epoch + timedelta(day)} {_clock(seconds)}"
+
+def _moment(days: float, epoch: date) -> str:
+    if not 0 <= days < 1e6:
+        return "#VALUE!"
+    # Days are stored as binary fractions, so 08:00:00 may come back as 07:59:59.999.
+    day, seconds = divmod(round(days * DAY_S), DAY_S)
+    if day < _MAX_DURATION_DAYS:
+        return _clock(day * DAY_S + seconds)
+    return f"{epoch + timedelta(day)} {_clock(seconds)}"
 
 
 def _string(element: Element) -> str:
@@ -110,7 +153,7 @@ def _string(element: Element) -> str:
 
 
 @lru_cache(maxsize=1024)
-def _number(value: str) -> str:
+def _number(value: str | float) -> str:
     """As short as it can be: Excel stores 6.1 as 6.0999999999999996."""
     return repr(float(value)).removesuffix(".0")
 

@@ -1,5 +1,6 @@
 """What all of Nightscout's documents spell the same way."""
 
+import re
 from zoneinfo import ZoneInfo
 
 from glucose.formats.cells import unit_named_in
@@ -8,6 +9,9 @@ from glucose.formats.errors import RecordError
 from glucose.formats.timestamps import from_epoch, parse_stamp
 from glucose.formats.wall_clock import place
 from glucose.units import Unit
+
+# Mongo leaves out a double's last zeros, which in a table would be a spreadsheet's rounding.
+_MONGO_DOUBLE = re.compile(r"\d\.\d+[eE]\+?\d\d?", re.ASCII)
 
 
 class NoZoneError(RecordError):
@@ -21,6 +25,8 @@ def time_in(fields: Fields, keys: tuple[str, ...], zone: ZoneInfo | None) -> int
         return None
     if isinstance(value, (int, float)):
         return from_epoch(value)
+    if isinstance(value, str) and _MONGO_DOUBLE.fullmatch(value):
+        return from_epoch(float(value))
     wall_s, offset_s = parse_stamp(fields.text(*keys))
     if offset_s is not None:
         return wall_s - offset_s

@@ -38,6 +38,12 @@ _COLUMNS = {
     "raw_type": ("^rawtype", 33),
     "raw_values": ("^rawvalues", 34),
 }
+_READ_AS = {
+    **{"date": ["date"], "time": ["time"], "glucose": ["sensor"], "fingerstick": ["meter", "calibration"]},
+    **{"basal_u_per_h": ["basal", "temp_amount", "suspend"], "basal_minutes": ["temp_duration"], "doses": ["marker"]},
+    **{"bolus_u": ["delivered"], "dose_minutes": ["bolus_duration"], "carbs_g": ["grams"]},
+    "type": ["temp_type", "bolus_type", "bolus_source", "raw_type"],
+}
 _MARKER = re.compile(r"(insulin|meal) ?: ?([\d.,]+) ?(\w*)", re.IGNORECASE)
 _DIGIT = re.compile(r"\d")
 _RAW_MARKS = {"glucosesensordatalow": OutOfRange.LOW, "glucosesensordatahigh": OutOfRange.HIGH}
@@ -75,6 +81,8 @@ def read(table: Table, into: Collector) -> str | None:
     if header is None:
         return None
     unit = into.unit(_unit(header))
+    found = dict(zip(_COLUMNS, _layout(header) or [], strict=True))
+    into.describe(header, {found[name]: read_as for read_as, names in _READ_AS.items() for name in names})
     basal = PumpBasal(into)
     boluses: list[tuple[Moment, _Cells]] = []
     section = len(_COLUMNS)

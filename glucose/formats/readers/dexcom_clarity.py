@@ -22,6 +22,7 @@ _COLUMNS = (
     ("^transmitterid", 12),
     ("^(sourcedevice|quellenger)", 5),
 )
+_READ_AS = ("type", "type", "glucose", "doses", "carbs_g")
 _DATE_PATTERN = "t(hh|uu|tt|gg)mmss$"
 _TIMESTAMP = f"{_DATE_PATTERN}|^timestamp$"
 # "Estimated glucose value", as Clarity translates or shortens it.
@@ -36,6 +37,7 @@ def read(table: Table, into: Collector) -> str | None:
         return None
     *keep, device = _columns(header)
     unit = into.unit(header.unit(keep[2])) if keep[2] is not None else None
+    into.describe(header, {header.find(_TIMESTAMP): "time", **dict(zip(keep, _READ_AS, strict=False))})
     # When each transmitter's own counter was 0, by its last reading with a certain time.
     started_s: dict[str, int] = {}
     rows = timed_rows(into, table.below(header), time=[header.find(_TIMESTAMP)], keep=keep, series=[device])

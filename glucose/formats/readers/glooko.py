@@ -77,16 +77,32 @@ class _Member(NamedTuple):
     places: tuple[int, ...]
     width: int
     read_row: Callable[..., None]
+    read_as: str
+    """What the reply calls the labelled columns."""
 
 
 _MEMBERS = (
-    _Member("basal", ("^rate(uh|eh)?$", "^(duration|dauer)", _INSULIN_TYPE), (4, 2, 1), 7, _basal),
-    _Member("bolus", (_DELIVERED, _CARBS, _INSULIN_TYPE), (5, 3, 1), 9, _bolus),
-    _Member("manual_insulin", ("^(value|wert)$", "^name$", _INSULIN_TYPE), (2, 1, 3), 4, _injection),
-    _Member("cgm", ("^cgmglu",), (1,), 3, _cgm),
-    _Member("bg", ("^(glucosevalue|glukosewert)",), (1,), 4, _meter),
-    _Member("cgm_carbs", (_CARBS,), (1,), 2, _meal),
-    _Member("food", (_CARBS,), (2,), 8, _meal),
+    _Member(
+        "basal",
+        ("^rate(uh|eh)?$", "^(duration|dauer)", _INSULIN_TYPE),
+        (4, 2, 1),
+        7,
+        _basal,
+        "basal_u_per_h basal_minutes type",
+    ),
+    _Member("bolus", (_DELIVERED, _CARBS, _INSULIN_TYPE), (5, 3, 1), 9, _bolus, "bolus_u carbs_g insulin_type"),
+    _Member(
+        "manual_insulin",
+        ("^(value|wert)$", "^name$", _INSULIN_TYPE),
+        (2, 1, 3),
+        4,
+        _injection,
+        "doses insulin_type insulin_type",
+    ),
+    _Member("cgm", ("^cgmglu",), (1,), 3, _cgm, "glucose"),
+    _Member("bg", ("^(glucosevalue|glukosewert)",), (1,), 4, _meter, "fingerstick"),
+    _Member("cgm_carbs", (_CARBS,), (1,), 2, _meal, "carbs_g"),
+    _Member("food", (_CARBS,), (2,), 8, _meal, "carbs_g"),
 )
 _UNIT_PLACES = {"bolus": 2, "cgm": 1, "bg": 1}
 _OTHER_MEMBERS = ("insulin", "alarms", "exercise", "medication", "notes")
@@ -114,10 +130,12 @@ def read(table: Table, into: Collector) -> str | None:
         into.skip("a daily total" if is_total else "an alarm or a note", sum(1 for _ in table.below(header)))
         return "glooko"
     unit = [into.unit(header.unit(columns[0]))] if member.name in ("cgm", "bg") else []
+    time = header.find(_TIMESTAMP, ".")
+    into.describe(header, {time: "time", **dict(zip(columns, member.read_as.split(), strict=True))})
     rows = timed_rows(
         into,
         table.below(header),
-        time=[header.find(_TIMESTAMP, ".")],
+        time=[time],
         keep=columns,
         series=[header.find(_SERIAL)],
         title=[f"{found[0]} 00:00" for found in map(_DATE_RANGE.search, table.above(header)) if found],

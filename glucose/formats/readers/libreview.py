@@ -19,6 +19,10 @@ _LABELS = (
     *("^(longacting|depotinsulin)", "^(carbohydrates|kohlenhydrate)g", "^(carbohydratesserv|kohlenhydrateport)"),
     *("^gramsofcarbsper", "^(meal|mahlzeiten)insulin", "^(correction|korrektur)insulin"),
 )
+_READ_AS = (
+    *("time", None, None, "glucose", "scan", "fingerstick", "bolus_u", "long_acting_u", "carbs_g", "carbs_g"),
+    *("carb_unit", None, None),
+)
 
 
 class _Layout(NamedTuple):
@@ -40,9 +44,10 @@ class _Layout(NamedTuple):
 def read(table: Table, into: Collector) -> str | None:
     header = table.header(_layout)
     if header is None or (layout := _layout(header)) is None:
-        return None
+        return _read_empty(table, into)
     # The ketone column says mmol/L in every file, so only this one tells the unit.
     unit = into.unit(header.unit(layout.historic))
+    into.describe(header, {column: name for column, name in zip(layout, _READ_AS, strict=True) if name})
     rows = timed_rows(
         into,
         table.below(header),
@@ -62,6 +67,15 @@ def read(table: Table, into: Collector) -> str | None:
             into.carbs(at, grams or _grams_in(into, at, servings, grams_per_serving))
         if (meal or correction) and not rapid:
             into.unusable("insulin", at, meal or correction, "the row has the calculator's parts, but not the dose")
+    return "libreview"
+
+
+def _read_empty(table: Table, into: Collector) -> str | None:
+    """With no rows, a header need not have the glucose columns to be LibreView's."""
+    header = table.header(lambda header: header.all(f"^recordtype$|{_RECORD_TYPE}") and header.all("^seri[ae]|^numero"))
+    if header is None or table.sample(header):
+        return None
+    into.describe(header, {})
     return "libreview"
 
 

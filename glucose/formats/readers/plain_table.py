@@ -1,203 +1,135 @@
-"""Any table with a time column and a glucose column, our own history CSV among them."""
+"""Any table with a time column and glucose, doses or meals, our own history CSV among them."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator
-from datetime import tzinfo
-from functools import lru_cache
 
-from glucose.formats.cells import is_missing, range_word, unit_named_in, words
-from glucose.formats.collector import Collector, Moment
+from glucose.formats.cells import any_unit_in, words
+from glucose.formats.collector import Collector
+from glucose.formats.columns import labels
+from glucose.formats.columns.layout import Layout, given_columns
+from glucose.formats.columns.names import AMOUNTS, SOURCES, Meaning
+from glucose.formats.columns.row_types import METER, SENSOR
+from glucose.formats.columns.rows import read_rows
+from glucose.formats.columns.time_labels import holds_dates_only, time_columns
+from glucose.formats.columns.unread import is_harmless
 from glucose.formats.errors import FormatError
-from glucose.formats.history_csv import unguard_id
-from glucose.formats.insulin_names import insulin_kind
-from glucose.formats.options import DateOrder
-from glucose.formats.readers.plain_columns import METER, PlainColumns, plain_columns
-from glucose.formats.tables import Header, Row, Table, cell
-from glucose.formats.timeline import timed_rows
-from glucose.formats.timestamps import zone_named
-from glucose.records import InsulinKind, Source
-from glucose.units import Unit
+from glucose.formats.tables import Header, Table, cell, starts_with_digit
 
-_READING_DETAILS = ("^outofrange$", "^(glucose)?(units?|einheit)$", "^(event|record|reading)?(type|source|kind)$")
-_EVENT_DETAILS = ("^eventid$", "^basalminutes$", "^doseminutes$", "^insulin(type|kind|name)$")
-_PERSON = "^(patient|subject|participant|person|user|pt)(id|number|no)?$"
-_ZONE_IN_LABEL = re.compile(r"(utc|gmt)( ?[-+\u2212][\d:]+)?|[a-z]+/[a-z_/]+(?=[)\]])", re.IGNORECASE)
-_DIGIT = re.compile(r"\d")
 _SAMPLE_ROWS = 20
+_BLOOD = r"blood|blut|bloed|\bblod|sang|\b(bg|bgl|bz)\b"
+_METERS = rf"{METER}|accu ?chek|contour|one ?touch|logbook|tagebuch|(before|after|pre|post) ?meal|meal ?(mark|tag)"
 
 
 def read(table: Table, into: Collector) -> str | None:
-    found = _find_header(table)
-    if found is None:
+    layout = _labelled_layout(table, into)
+    if layout is None and (header := likely_header(table)):
+        layout = _layout(table, header, table.sample(header)[:_SAMPLE_ROWS], into, is_last_resort=True)
+    if layout is None:
         return None
-    header, columns = found
-    if header.find("^zulutime$") is not None:
-        raise FormatError("unknown_format", "this is Tidepool's Excel export: export the data as JSON instead")
-    if columns.unclear:
-        numbers = ", ".join(str(column + 1) for column in sorted(columns.unclear))
-        into.warn(
-            "unread_columns",
-            f"These columns may hold doses or meals but were not read: {numbers}. "
-            "Label them bolus_u, basal_u_per_h, long_acting_u or carbs_g.",
-        )
-    glucose = [(source, _unit(table, header, column, into)) for source, column in columns.glucose]
-    kinds = [kind for kind, _ in columns.insulin]
-    keep = [*map(header.find, _READING_DETAILS), _person_column(table, header), *(at for _, at in columns.glucose)]
-    first_event = len(keep)
-    keep += [columns.carbs, *(column for _, column in columns.insulin), *map(header.find, _EVENT_DETAILS)]
-    # Other tables fill their empty cells with 0. In our own export, a 0 was sent as a record.
-    is_export = header.find(_EVENT_DETAILS[0]) is not None
-    time_label = " ".join(cell(header.cells, column) for column in columns.time)
-    rows = timed_rows(
-        into,
-        _whole_rows(table, header, columns, into),
-        time=columns.time,
-        keep=keep,
-        series=[header.find(_READING_DETAILS[2])],
-        zone=header.find("^(timezone|zone|tz|utcoffset|offset|zeitzone)$"),
-        stated_order=_stated_order(time_label),
-        stated_zone=_stated_zone(time_label),
-    )
-    for at, cells in rows:
-        if cells[0] or cells[1] or cells[2] or cells[3] or any(cells[5:first_event]):
-            _read_glucose(into, at, glucose, *cells[:first_event])
-        elif glucose:
-            into.reading(at, cells[4], glucose[0][1], glucose[0][0])
-        if any(cells[first_event:]):
-            _read_events(into, at, kinds, cells[first_event:], is_export)
-    return "history_csv" if columns.is_history_csv else "table"
+    is_own = labels.own_columns(layout.header) and layout.header.label(layout.column("time")) == "time"
+    read_rows(table, layout, into)
+    return "history_csv" if is_own and layout.column("date") is None else "table"
 
 
-def _find_header(table: Table) -> tuple[Header, PlainColumns] | None:
-    """The last row that reads as a header before the data starts: a title may mention time and glucose too."""
+def likely_header(table: Table) -> Header | None:
+    """The row above the first one with a time in it, or empty labels where that is no header."""
+    for position, (line, cells) in enumerate(table.head):
+        if len(cells) > 1 and any(re.search(r"\d:\d\d|^\d{10}", value) for value in cells):
+            above = table.head[position - 1] if position else (0, [])
+            below = table.head[position + 1][1] if position + 1 < len(table.head) else cells
+            if not any(map(starts_with_digit, below)):
+                continue
+            is_header = 2 * len(above[1]) > len(cells) and not any(map(starts_with_digit, above[1]))
+            return Header(above if is_header else (line - 1, [""] * len(cells)))
+    return None
+
+
+def _labelled_layout(table: Table, into: Collector) -> Layout | None:
+    """That of the last row that reads as a header before the data starts: a title may mention time and glucose too."""
     found = None
     for position, row in enumerate(table.head):
-        if found and any(map(_starts_with_digit, (cell(row[1], column) for column in found[1].time))):
+        if found and any(starts_with_digit(cell(row[1], column)) for column in found.columns("date", "time")):
             break
-        if len(row[1]) < 2 or any(map(_starts_with_digit, row[1])):
+        if len(row[1]) < 2 or any(map(starts_with_digit, row[1])):
             continue
         below = [cells for _, cells in table.head[position + 1 :][:_SAMPLE_ROWS]]
-        if below and not re.search(r"\d", "".join(below[0])) and any(map(unit_named_in, below[0])):
+        if below and not re.search(r"\d", "".join(below[0])) and any(map(any_unit_in, below[0])):
             # Units may have a row of their own.
-            row = (row[0], [f"{label} {cell(below[0], column)}" for column, label in enumerate(row[1])])
-        if columns := plain_columns(header := Header(row), below):
-            found = header, columns
+            joined = [f"{label} {cell(below[0], column)}" for column, label in enumerate(row[1])]
+            if layout := _layout(table, Header((table.head[position + 1][0], joined)), below[1:], into):
+                is_units_row = not _layout(table, Header(table.head[position + 1]), below[1:], into)
+                if is_units_row:
+                    return layout
+        try:
+            found = _layout(table, Header(row), below, into) or found
+        except FormatError:
+            into.describe(Header(row), {}, is_fixed=False)
+            raise
     return found
 
 
-def _starts_with_digit(text: str) -> bool:
-    return re.match(r"\s*\d[\d\W]", text) is not None
-
-
-def _unit(table: Table, header: Header, column: int, into: Collector) -> Unit | None:
-    """None where each row names its own."""
-    unit_column = header.find(_READING_DETAILS[1])
-    rows = [cells for line, cells in table.head if line > header.line]
-    if not header.unit(column) and any(
-        unit_named_in(cell(cells, at)) for cells in rows for at in (column, unit_column)
-    ):
-        return into.options.unit
-    return into.unit(header.unit(column))
-
-
-def _person_column(table: Table, header: Header) -> int | None:
-    """A column called `id` names the person if its values come again and again."""
-    column = header.find("^id$")
-    ids = [cell(cells, column) for line, cells in table.head if line > header.line and cell(cells, column)]
-    return header.find(_PERSON, *(["^id$"] if len(ids) > 2 and 2 * len(set(ids)) <= len(ids) else []))
-
-
-def _stated_order(time_label: str) -> DateOrder | None:
-    label = words(time_label)
-    return "dmy" if "dd mm yy" in label else "mdy" if re.search(r"(?<!yy )mm dd yy", label) else None
-
-
-def _stated_zone(time_label: str) -> tzinfo | None:
-    return next(filter(None, (zone_named(found[0]) for found in _ZONE_IN_LABEL.finditer(time_label))), None)
-
-
-def _whole_rows(table: Table, header: Header, columns: PlainColumns, into: Collector) -> Iterator[Row]:
-    """Leave out repeats of the header, and rows whose decimal comma split a cell: `5,6` would read as 5."""
-    values = [column for _, column in (*columns.glucose, *columns.insulin)]
-    values += [] if columns.carbs is None else [columns.carbs]
-
-    def may_be_split(cells: list[str]) -> bool:
-        return any(cell(cells, at).isdigit() and cell(cells, at + 1).isdigit() for at in values)
-
-    widths = Counter(len(cells) for line, cells in table.head if line > header.line and not may_be_split(cells))
-    width = max([len(header.labels), *(width for width, _ in widths.most_common(1))])
-
-    for row in table.below(header):
-        line, cells = row
-        if not _DIGIT.search(cell(cells, columns.time[0])) and _repeats_header(row, header):
-            into.skip("a repeat of the header")
-        elif len(cells) > width and table.delimiter == "," and may_be_split(cells):
-            into.reject("readings", line, "the row has more cells than the header: quote its decimal commas")
-        else:
-            yield row
-
-
-def _repeats_header(row: Row, header: Header) -> bool:
-    """Where files were joined. Under another header, the columns would be read for what they are not."""
-    if any(map(_starts_with_digit, row[1])):
-        return False
-    other = Header(row)
-    if " ".join(other.labels).strip() == " ".join(header.labels).strip():
-        return True
-    if other.glucose_columns() and plain_columns(other, []):
-        raise FormatError("several_tables", f"another header starts at line {other.line}: import each table by itself")
-    return False
-
-
-def _read_glucose(
-    into: Collector,
-    at: Moment,
-    columns: list[tuple[Source, Unit | None]],
-    mark: str,
-    row_unit: str,
-    row_type: str,
-    person: str,
-    *values: str,
-) -> None:
-    if not at.problem:
-        into.belongs_to(person)
-    taken: set[Source] = set()
-    for (source, unit), value in zip(columns, values, strict=True):
-        if is_missing(value) or source in taken:
-            continue
-        taken.add(source)
-        typed = _source_of_type(row_type) if source is Source.CGM else source
-        if typed is None:
-            into.skip("a row whose type is not a measured glucose value")
-        else:
-            unit = unit_named_in(row_unit) if row_unit and (len(columns) == 1 or unit is None) else unit
-            into.reading(at, value, unit, typed, range_word(mark))
-
-
-@lru_cache(maxsize=64)
-def _source_of_type(row_type: str) -> Source | None:
-    label = words(row_type)
-    if re.search("alert|alarm|threshold|target|predict|forecast|keton|carb|insulin|bolus|basal|^cal$", label):
+def _layout(
+    table: Table, header: Header, sample: list[list[str]], into: Collector, is_last_resort: bool = False
+) -> Layout | None:
+    """None unless the row labels a time and something that we keep, or the user does."""
+    times = time_columns(header, sample)
+    given = given_columns(header, into)
+    roles = {into.options.columns[label].lower().partition("_")[0] for label in given}
+    is_named = any(not label.startswith("#") for label in given) or (is_last_resort and given)
+    if not (times or is_named):
         return None
-    if re.search(f"{METER}|^(bg|blood)", label):
-        return Source.FINGERSTICK
-    return Source.SCAN if "scan" in label else Source.CGM
+    meanings = labels.detail_columns(header, table.sample(header))
+    meanings |= {column: Meaning(role) for column, role in times.items()}
+    free = [column for column in range(len(header.cells)) if column not in meanings and column not in given.values()]
+    if "glucose" in roles:
+        free = [at for at in free if at in header.all(f"{METER}|scan") or at not in _glucose_like(header)]
+    glucose = labels.glucose_columns(header, sample, free, into.options.unit is not None)
+    free = [column for column in free if column not in glucose]
+    meanings |= glucose | labels.amount_columns(header, sample, free)
+    layout = Layout(header, meanings)
+    if not glucose and not roles & set(SOURCES):
+        _find_bare_value(table, layout, sample, [at for at in free if at not in meanings], into, is_last_resort)
+    if not (is_named or layout.columns(*SOURCES, "value") or _has_timed_amounts(layout, sample)):
+        return None
+    _judge_source(table, layout)
+    return layout
 
 
-def _read_events(
-    into: Collector, at: Moment, kinds: list[InsulinKind], cells: tuple[str, ...], keep_zero: bool
+def _glucose_like(header: Header) -> list[int]:
+    return header.glucose_columns() + header.all(labels.GLUCOSE)
+
+
+def _has_timed_amounts(layout: Layout, sample: list[list[str]]) -> bool:
+    """With dates alone, they are a day's totals."""
+    is_timed = layout.column("date") is not None or not holds_dates_only(sample, layout.columns("time")[0])
+    return bool(layout.columns(*AMOUNTS)) and is_timed
+
+
+def _find_bare_value(
+    table: Table, layout: Layout, sample: list[list[str]], free: list[int], into: Collector, is_last_resort: bool
 ) -> None:
-    grams, *amounts, event_id, basal_minutes, dose_minutes, insulin_name = cells
-    sender_id = unguard_id(event_id)
-    into.carbs(at, grams, sender_id, keep_zero)
-    doses = [(kind, amount) for kind, amount in zip(kinds, amounts, strict=True) if not is_missing(amount)]
-    for part, (kind, amount) in enumerate(doses, 1):
-        into.insulin(
-            at,
-            insulin_kind(insulin_name) if kind is InsulinKind.UNKNOWN else kind,
-            amount,
-            basal_minutes if kind is InsulinKind.BASAL else dose_minutes,
-            f"{sender_id}#{part}" if sender_id and part > 1 else sender_id,
-            keep_zero,
-        )
+    """A column whose label does not say what it measures. Its rows do, or it is all that the table holds."""
+    header = layout.header
+    column = labels.value_column(header, free)
+    if column is not None and layout.columns("unit"):
+        layout.meanings[column] = Meaning("value")
+        return
+    numeric = [at for at in free if not is_harmless(header, at) and not labels.holds_text(sample, at)]
+    numeric = [at for at in numeric if header.label(at) or any(cell(cells, at) for cells in sample)]
+    is_about_glucose = table.is_alone or re.search(labels.GLUCOSE, words(f"{table.name} {table.sheet}"))
+    if len(numeric) != 1 or layout.columns(*AMOUNTS) or not is_about_glucose:
+        return
+    is_unlabelled = is_last_resort and not re.search(r"[(\[]|dos[ei]|meal|\b(u|g)\b", header.cells[numeric[0]].lower())
+    if numeric == [column] or (is_unlabelled and labels.may_be_glucose(header, numeric[0])):
+        layout.meanings[numeric[0]] = Meaning("value" if layout.columns("type") else "glucose")
+
+
+def _judge_source(table: Table, layout: Layout) -> None:
+    header, columns = layout.header, layout.columns("glucose")
+    own = [column for column in labels.own_columns(header) if "_" in header.cells[column]]
+    layout.is_sensor = any(column in header.all(SENSOR) + own for column in columns)
+    if layout.is_sensor:
+        return
+    if layout.column("control_test") is not None or re.search(METER, table.sheet):
+        layout.meanings |= {at: layout.meanings[at]._replace(role="fingerstick") for at in columns}
+    surroundings = words(" ".join([*table.above(header), *header.cells, table.sheet]))
+    layout.may_be_meter = bool(re.search(_METERS, surroundings)) or any(at in header.all(_BLOOD) for at in columns)

@@ -24,6 +24,10 @@ _BOLUS_LABELS = (
 )
 _BOLUS_PLACES = (5, 6, 16, 10, 11, 12, 15, -1)
 _HOURS_IN_DAY = 24
+_READ_AS = {
+    **{"cgm": "glucose", "either": "glucose", "meter": "fingerstick", "bolus": "bolus_u"},
+    **{"basal dose": f"basal_u_per_h*{60 // _BASAL_DOSE_MINUTES}", "basal rate": "basal_u_per_h"},
+}
 
 
 def read(table: Table, into: Collector) -> str | None:
@@ -52,12 +56,22 @@ def read(table: Table, into: Collector) -> str | None:
 
 def _section_rows(into: Collector, table: Table, first: Header, section: Section) -> Iterator[Row]:
     start = str(first.line)
+    _describe(into, first, section)
     for line, cells in table.below(first):
         may_be_header = not any(value[:1].isdigit() for value in cells[:7])
         if may_be_header and (header := Header((line, cells))).find("datetime$|^eventdate$") is not None:
             section, start = _named_section(into, header) or _other, str(line)
+            _describe(into, header, section)
         else:
             yield line, [start, *section(cells)]
+
+
+def _describe(into: Collector, header: Header, section: Section) -> None:
+    """A section turns a row of column numbers into the numbers of the columns that it reads."""
+    kind, *used = section([str(column) for column in range(len(header.cells))])
+    names = ("time", _READ_AS.get(kind, ""), "carbs_g")
+    read_as = [(int(column), name) for column, name in zip(used, names, strict=False) if column.isdigit()]
+    into.describe(header, dict([*read_as, (header.find("^completiondatetime"), "time")]))
 
 
 def _named_section(into: Collector, header: Header) -> Section | None:

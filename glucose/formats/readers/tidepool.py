@@ -1,7 +1,7 @@
 """Tidepool's JSON, as its API gives it and as its export writes it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
@@ -9,13 +9,13 @@ from glucose.formats.cells import number, range_word, unit_named_in
 from glucose.formats.collector import Collector, Moment
 from glucose.formats.documents import Fields
 from glucose.formats.errors import RecordError
-from glucose.formats.timeline import timed_documents
+from glucose.formats.timeline import note_offset, timed_documents
 from glucose.formats.timestamps import parse_stamp
 from glucose.plausibility import MAX_DURATION_MINUTES, MAX_GLUCOSE_MG_DL, MIN_GLUCOSE_MG_DL
 from glucose.records import InsulinKind, Source
 from glucose.units import Unit
 
-_TYPES = ("cbg", "smbg", "bolus", "basal", "wizard", "food", "insulin", "upload", "deviceevent", "pumpsettings")
+TYPES = ("cbg", "smbg", "bolus", "basal", "wizard", "food", "insulin", "upload", "deviceevent", "pumpsettings")
 _ACTING_TYPES = {
     "rapid": InsulinKind.BOLUS,
     "short": InsulinKind.BOLUS,
@@ -23,33 +23,38 @@ _ACTING_TYPES = {
     "long": InsulinKind.LONG_ACTING,
 }
 _MS_PER_MINUTE = 60_000
-_MAX_OFFSET_MINUTES = 15 * 60
 
 
 def recognises(fields: Fields) -> bool:
-    return fields.word("type") in _TYPES and "time" in fields
+    return fields.word("type") in TYPES and "time" in fields
 
 
 def read(documents: Sequence[object], into: Collector) -> str:
-    per_minute = _duration_units_per_minute(documents)
+    per_minute = duration_units_per_minute(documents)
     for at, fields in timed_documents(into, documents, ("time",)):
-        kind = fields.word("type")
-        try:
-            if kind in ("cbg", "smbg"):
-                _read_glucose(into, at, fields)
-            elif kind in ("bolus", "basal", "insulin"):
-                _read_insulin(into, at, fields, per_minute)
-            elif kind in ("wizard", "food"):
-                _read_carbs(into, at, fields)
-                _read_insulin(into, at, fields.child("bolus"), per_minute)
-        except RecordError as error:
-            into.reject("readings" if kind in ("cbg", "smbg") else "insulin", at.position, str(error))
+        read_record(into, at, fields, per_minute)
         if "exportError" in fields:
-            into.warn("incomplete_export", "Tidepool broke off this export, so some data is missing. Export it again.")
-        offset_minutes = fields.get("timezoneOffset")
-        if isinstance(offset_minutes, int | float) and abs(offset_minutes) <= _MAX_OFFSET_MINUTES and not at.problem:
-            into.offsets_s.append((at.time_s, round(offset_minutes) * 60))
+            warn_of_broken_export(into)
     return "tidepool"
+
+
+def read_record(into: Collector, at: Moment, fields: Fields, per_minute: int) -> None:
+    kind = fields.word("type")
+    try:
+        if kind in ("cbg", "smbg"):
+            _read_glucose(into, at, fields)
+        elif kind in ("bolus", "basal", "insulin"):
+            _read_insulin(into, at, fields, per_minute)
+        elif kind in ("wizard", "food"):
+            _read_carbs(into, at, fields)
+            _read_insulin(into, at, fields.child("bolus"), per_minute)
+    except RecordError as error:
+        into.reject("readings" if kind in ("cbg", "smbg") else "insulin", at.position, str(error))
+    note_offset(into, at, fields.get("timezoneOffset"))
+
+
+def warn_of_broken_export(into: Collector) -> None:
+    into.warn("incomplete_export", "Tidepool broke off this export, so some data is missing. Export it again.")
 
 
 def _read_glucose(into: Collector, at: Moment, fields: Fields) -> None:
@@ -81,6 +86,8 @@ def _read_insulin(into: Collector, at: Moment, fields: Fields, per_minute: int) 
     if kind == "bolus":
         # `expectedNormal` and `expectedExtended` are what was programmed.
         units = sum(number(fields.get(part), "insulin") or 0 for part in ("normal", "extended"))
+        if not units and fields.get("value"):
+            raise RecordError("the bolus has a value, but neither normal nor extended")
         into.insulin(at, InsulinKind.BOLUS, round(units, 6), minutes or None)
     elif kind == "basal" and minutes != 0:
         rate = 0 if fields.word("deliveryType") == "suspend" else fields.get("rate")
@@ -95,15 +102,20 @@ def _read_insulin(into: Collector, at: Moment, fields: Fields, per_minute: int) 
 
 
 def _read_carbs(into: Collector, at: Moment, fields: Fields) -> None:
-    carbohydrate = fields.child("nutrition").child("carbohydrate")
+    is_flat = "nutrition.carbohydrate" in fields
+    carbohydrate = (
+        fields.child("nutrition.carbohydrate") if is_flat else fields.child("nutrition").child("carbohydrate")
+    )
     grams = fields.get("carbInput", "nutrition.carbohydrate.net") or carbohydrate.get("net")
-    if (fields.word("carbUnits") or carbohydrate.word("units")) == "exchanges":
+    if grams is None and "carbohydrate" in fields.word("nutrition") and "net" not in carbohydrate:
+        into.reject("carbs", at.position, "the food's nutrition cannot be read")
+    elif (fields.word("carbUnits", "nutrition.carbohydrate.units") or carbohydrate.word("units")) == "exchanges":
         into.unusable("carbs", at, grams, "the meal is in exchanges, and the file does not say how many grams one is")
     else:
         into.carbs(at, grams)
 
 
-def _duration_units_per_minute(documents: Sequence[object]) -> int:
+def duration_units_per_minute(documents: Iterable[object]) -> int:
     """The API counts milliseconds and the export minutes, and no field says which. A basal lasts until the next."""
     basals: dict[str, list[tuple[int, float]]] = defaultdict(list)
     dialects: set[int] = set()

@@ -4,8 +4,9 @@ import csv
 import gzip
 import io
 import re
-from datetime import datetime
+from datetime import datetime, time
 
+import xlwt
 from openpyxl import Workbook
 
 from tests.glucose.formats.support import zipped
@@ -66,6 +67,19 @@ def as_workbook(text):
     for row in rows_of(text):
         sheet.append(list(map(_typed, row)))
     buffer = io.BytesIO()
+    workbook.save(buffer)
+    return buffer.getvalue()
+
+
+def as_old_workbook(text=None, sheets=None):
+    """An xls of one table, or of several by their names."""
+    workbook, buffer = xlwt.Workbook(), io.BytesIO()
+    styles = {datetime: xlwt.easyxf(num_format_str="dd/mm/yyyy hh:mm"), time: xlwt.easyxf(num_format_str="hh:mm")}
+    for name, table in (sheets or {"Sheet1": text}).items():
+        sheet = workbook.add_sheet(name)
+        for line, row in enumerate(rows_of(table)):
+            for column, value in enumerate(map(_typed, row)):
+                sheet.write(line, column, value, styles.get(type(value), xlwt.Style.default_style))
     workbook.save(buffer)
     return buffer.getvalue()
 

@@ -69,7 +69,10 @@ def test_carbs_announced_ahead_are_kept_while_a_reading_from_then_is_not():
 
 
 def test_two_meals_at_one_time_are_both_kept_if_their_ids_differ_and_one_sent_twice_counts_once():
-    meals = [{"eventType": "Carb Correction", "created_at": EIGHT, "carbs": 20, "id": key} for key in "aab"]
+    meals = [
+        {"eventType": "Carb Correction", "created_at": EIGHT, "carbs": grams, "id": key}
+        for key, grams in zip("aab", (20, 20, 25), strict=True)
+    ]
     assert [meal.sender_id for meal in read(json.dumps(meals)).records.carbs] == ["a", "b"]
 
 

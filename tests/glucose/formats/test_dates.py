@@ -1,0 +1,68 @@
+"""A date is read whole or not at all."""
+
+import json
+
+import pytest
+
+from glucose.clock import iso_utc
+from glucose.formats import FormatError
+from tests.glucose.formats.support import codes, read
+
+
+def times(table, **options):
+    return [iso_utc(reading.time_s) for reading in read(table, **options).records.readings]
+
+
+def column(*stamps):
+    return "time;glucose_mg_dl\n" + "".join(f"{stamp};110\n" for stamp in stamps)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        *("Datum;Uhrzeit;BZ mg/dl\n14.03.24;08:05;110", "Uhrzeit;Datum;BZ mg/dl\n08.05.00;14.03.24;110"),
+        *("Time;Date;BG mg/dl\n08.05;14.03.24;110", "Päivä;Klo;mg/dl\n14.03.24;08:05;110"),
+        *map(column, ("14MAR24:08:05:00", "14mar2024:08:05:00.000", "14MAR24:08:05", "14-Mar-2024:8:05:00")),
+        *map(column, ("14 marca 2024 08:05", "14 мар. 2024 г. 08:05", "14. maaliskuuta 2024 8.05")),
+    ],
+)
+def test_short_dates_sas_datetimes_and_months_in_other_languages(table):
+    assert times(table) == ["2024-03-14T07:05:00Z"]
+
+
+def test_a_sas_datetimes_year_is_never_taken_for_its_hour():
+    stamps = ("14MAR19:08:00", "14MAR19:08:05", "15MAR19:08:00", "15MAR19:08:05")
+    assert times(column(*stamps)) == [f"2019-03-{day}T07:0{minute}:00Z" for day in (14, 15) for minute in (0, 5)]
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    ["14 Mar 08:05:00:24", "14 market 2024 08:05", "14 Mar 08:05.24", "PM 14/03/2024 08:05", "14/03/2024 08:05 EST"],
+)
+def test_a_cell_with_a_part_left_over_is_refused(stamp):
+    with pytest.raises(FormatError, match="no row has a time"):
+        read(column(stamp))
+
+
+def test_the_finnish_november_is_not_march():
+    assert times(column("14. marraskuuta 2024 8:05")) == ["2024-11-14T07:05:00Z"]
+
+
+@pytest.mark.parametrize("stamps", [("06/04/2024 23:55", "07/04/2024 00:10"), ("4/7/24 12:10 AM", "4/6/24 11:55 PM")])
+def test_rows_through_midnight_settle_day_and_month(stamps):
+    assert times(column(*stamps)) == ["2024-04-06T21:55:00Z", "2024-04-06T22:10:00Z"]
+
+
+def test_midnight_wins_over_the_option_and_says_so():
+    parsed = read(column("06/04/2024 23:55", "07/04/2024 00:00"), date_order="mdy")
+    assert (iso_utc(parsed.records.readings[0].time_s)[:10], codes(parsed)) == ("2024-04-06", {"date_order_from_file"})
+
+
+def test_days_in_a_row_settle_nothing_without_the_night_between():
+    with pytest.raises(FormatError, match="--date-order"):
+        read(column("06/04/2024 08:00", "07/04/2024 08:00"))
+
+
+def test_mongos_double_is_a_time():
+    entry = {"type": "sgv", "sgv": 110, "date": {"$numberDouble": "1.77347551E+12"}}
+    assert times(json.dumps([entry])) == ["2026-03-14T08:05:10Z"]
