@@ -1,43 +1,46 @@
 """Builds the application."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, nullcontext
+from contextlib import AsyncExitStack, asynccontextmanager
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
 
 from app import VERSION, operations
 from app.access import routes as access
 from app.accuracy import routes as accuracy
 from app.demo import feed as demo
+from app.enrolment import routes as enrolment
+from app.enrolment import token_routes
 from app.forecasts import routes as forecasts
 from app.forecasts.warm_up import warm_up
 from app.history import routes as history
 from app.imports import routes as imports
 from app.nightscout import routes as nightscout
-from app.patients import routes as patients
 from app.plumbing.middleware import Supervisor
 from app.plumbing.openapi import complete_document
 from app.plumbing.problems import answer_errors_with_problems
 from app.registry import routes as registry
 from app.services import Services
 from app.settings import Settings
+from app.uploads import routes as uploads
 from app.web import routes as web
 
 # Routes are tried in this order, so the busiest come first.
-ROUTERS = (
-    forecasts.lean_router,
-    history.lean_router,
-    nightscout.router,
-    history.router,
-    forecasts.router,
-    patients.router,
-    imports.router,
-    registry.router,
-    access.router,
-    operations.router,
-    accuracy.router,
-    web.router,
+ROUTES = (
+    forecasts.routes,
+    uploads.routes,
+    nightscout.routes,
+    history.routes,
+    enrolment.routes,
+    token_routes.routes,
+    imports.routes,
+    registry.routes,
+    access.routes,
+    operations.routes,
+    accuracy.routes,
+    web.routes,
 )
 DESCRIPTION = (
     "Forecasts blood glucose for the next two hours, and says how far each forecast can be trusted. "
@@ -53,7 +56,11 @@ def create_app(settings: Settings) -> FastAPI:
         warm_up()
         services = app.state.services = Services(settings)
         try:
-            async with demo.kept_current(services) if settings.demo_token else nullcontext():
+            async with AsyncExitStack() as workers:
+                if settings.demo_token:
+                    await workers.enter_async_context(
+                        demo.kept_current(services.database, services.directory, services.writer)
+                    )
                 yield
         finally:
             await services.close()
@@ -70,10 +77,17 @@ def create_app(settings: Settings) -> FastAPI:
         telemetry={"tracing": False, "metrics": False, "logs": False},
         swagger_ui_parameters={"validatorUrl": None},
     )
-    # One flat list: an included router is matched again at each level, on every request.
-    routers = (*ROUTERS, demo.router) if settings.demo_token else ROUTERS
-    app.router.routes[:0] = [route for router in routers for route in router.routes]
+    groups = (*ROUTES, demo.routes) if settings.demo_token else ROUTES
+    app.router.routes[:0] = [*(route for group in groups for route in group.routes), web.static_files]
     answer_errors_with_problems(app)
     complete_document(app)
     app.middleware_stack = Supervisor(app, settings.access_log)
+    if settings.cors_origins:
+        app.middleware_stack = CORSMiddleware(
+            app.middleware_stack,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=["*"],
+            expose_headers=["Retry-After", "Content-Disposition"],
+        )
     return app

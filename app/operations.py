@@ -1,23 +1,21 @@
 """Routes for those who run the service: health and metrics."""
 
-import asyncio
 from typing import Literal
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 from pydantic import BaseModel
 from sqlalchemy import select
 
-from app.access.guards import ADMIN_ONLY
+from app.access.guards import ADMIN
+from app.database.connections import Database
 from app.database.tables import patients
 from app.plumbing.metrics import exposition
-from app.plumbing.problems import unavailable
-from app.services import ServicesOfApp
+from app.plumbing.routes import PUBLIC, Routes
+from app.plumbing.work import LIVE
 
-READY_WITHIN_S = 3
-
-router = APIRouter(tags=["operations"])
+routes = Routes(tags=["operations"])
 
 
 class Health(BaseModel):
@@ -25,32 +23,23 @@ class Health(BaseModel):
 
 
 # Uptime monitors ask with HEAD.
-@router.head("/healthz", include_in_schema=False)
-@router.get("/healthz")
+@routes.head("/healthz", PUBLIC, LIVE)
+@routes.get("/healthz", PUBLIC, LIVE)
 async def alive() -> Health:
     """The process answers."""
     return Health()
 
 
-@router.head("/readyz", include_in_schema=False)
-@router.get("/readyz")
-async def ready(services: ServicesOfApp) -> Health:
+@routes.head("/readyz", PUBLIC, LIVE)
+@routes.get("/readyz", PUBLIC, LIVE)
+async def ready(database: Database) -> Health:
     """The database answers. The shipped model is usable too, or the service would not have started."""
-
-    async def ask() -> None:
-        async with services.database.read() as connection:
-            await connection.execute(select(patients.c.patient_key).limit(1))
-
-    # Not a timeout around the query: cancelling it would itself wait for a server that hangs.
-    asking = asyncio.ensure_future(ask())
-    asking.add_done_callback(lambda done: done.cancelled() or done.exception())
-    if not (await asyncio.wait([asking], timeout=READY_WITHIN_S))[0]:
-        raise unavailable("database_unavailable", f"the database did not answer within {READY_WITHIN_S} seconds")
-    await asking
+    async with database.read() as connection:
+        await connection.execute(select(patients.c.patient_key).limit(1))
     return Health()
 
 
-@router.get("/metrics", dependencies=ADMIN_ONLY, response_class=PlainTextResponse)
+@routes.get("/metrics", ADMIN, LIVE, response_class=PlainTextResponse)
 async def metrics() -> Response:
     """Prometheus metrics. Admin only."""
     return Response(exposition(), media_type=CONTENT_TYPE_LATEST)

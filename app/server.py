@@ -30,6 +30,7 @@ log = logging.getLogger(__name__)
 
 GRACE_S = 60
 MAX_OPEN_FILES = 10_240
+MIN_ADMIN_TOKEN_LENGTH = 16
 # Longer than a proxy keeps an idle connection, so that the proxy is the one to close it.
 KEEP_ALIVE_S = 130
 
@@ -37,6 +38,11 @@ KEEP_ALIVE_S = 130
 def serve(host: str, port: int, workers: int, *, demo: bool) -> None:
     logging.config.dictConfig(LOG_CONFIG)
     settings = load_settings(demo=demo)
+    if len(settings.admin_token) < MIN_ADMIN_TOKEN_LENGTH:
+        log.warning(
+            "the admin token is short, and can be guessed: give GLUCAST_ADMIN_TOKEN at least %d random characters",
+            MIN_ADMIN_TOKEN_LENGTH,
+        )
     shipped_bundle()
     raise_open_file_limit()
     _check_address(host, port)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import secrets
 import tempfile
 from contextlib import suppress
@@ -11,6 +12,10 @@ from pathlib import Path
 from platformdirs import user_data_path
 
 from app.errors import CommandError
+
+MIN_RETENTION_DAYS = 15
+_ORIGIN = re.compile(r"\*|[a-z][a-z0-9+.-]*://[a-z0-9._:\[\]-]+")
+_DEFAULT_PORT = re.compile(r"^(http://.+):80$|^(https://.+):443$")
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,8 @@ class Settings:
     rate_limit_per_second: float = 100
     bundle_cache_mb: float = 700
     access_log: bool = False
+    cors_origins: tuple[str, ...] = ()
+    retention_days: int | None = None
 
 
 def load_settings(*, demo: bool = False) -> Settings:
@@ -43,6 +50,8 @@ def load_settings(*, demo: bool = False) -> Settings:
         rate_limit_per_second=_positive_number("GLUCAST_RATE_LIMIT_PER_SECOND", Settings.rate_limit_per_second),
         bundle_cache_mb=_positive_number("GLUCAST_BUNDLE_CACHE_MB", Settings.bundle_cache_mb),
         access_log=os.environ.get("GLUCAST_ACCESS_LOG", "").lower() in ("1", "true", "yes"),
+        cors_origins=_cors_origins(),
+        retention_days=_retention_days(),
     )
 
 
@@ -62,6 +71,27 @@ def _kept_token(path: Path) -> str:
     if not token:
         raise CommandError(f"{path} is empty: delete it, and a new admin token is made")
     return token
+
+
+def _cors_origins() -> tuple[str, ...]:
+    """As browsers send them."""
+    names = os.environ.get("GLUCAST_CORS_ORIGINS", "").replace(",", " ").split()
+    origins = tuple(_DEFAULT_PORT.sub(r"\1\2", name.lower().rstrip("/")) for name in names)
+    for origin in origins:
+        if not _ORIGIN.fullmatch(origin):
+            raise CommandError(f"GLUCAST_CORS_ORIGINS must list origins such as https://example.org, not {origin!r}")
+    return origins
+
+
+def _retention_days() -> int | None:
+    if not (text := os.environ.get("GLUCAST_RETENTION_DAYS", "").strip()):
+        return None
+    if not re.fullmatch(r"[0-9]{1,6}", text) or int(text) < MIN_RETENTION_DAYS:
+        raise CommandError(
+            f"GLUCAST_RETENTION_DAYS must be a whole number of at least {MIN_RETENTION_DAYS}, "
+            f"since forecasts read 14 whole days, not {text!r}"
+        )
+    return int(text)
 
 
 def _positive_number(name: str, default: float) -> float:

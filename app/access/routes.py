@@ -1,23 +1,26 @@
 """Routes about access itself."""
 
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any
 
-from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
 from app.access import audit
-from app.access.guards import ADMIN_ONLY, AnyCaller
+from app.access.directory import Caller
+from app.access.guards import ADMIN, READ
+from app.access.tokens import Scope
+from app.database.connections import Database
 from app.plumbing import routing
+from app.plumbing.routes import Routes
 from app.plumbing.routing import Cursor, Limit, Page
-from app.services import ServicesOfApp
+from app.plumbing.work import LIVE, SMALL
 
-router = APIRouter(prefix="/v1", tags=["access"])
+routes = Routes("/v1", tags=["access"])
 
 
 class Identity(BaseModel):
-    patient_id: str | None = Field(description="Null for the admin.", examples=["p1"])
-    scope: Literal["admin", "write", "read"]
+    patient_id: str | None = Field(description="Null for the admin and the clinic.", examples=["p1"])
+    scope: Scope
 
 
 class AuditEntry(BaseModel):
@@ -28,21 +31,19 @@ class AuditEntry(BaseModel):
     subject_id: str | None = Field(description="The token or bundle concerned.")
 
 
-@router.get("/me")
-async def identify(caller: AnyCaller) -> Identity:
+@routes.get("/me", READ, LIVE)
+async def identify(caller: Caller) -> Identity:
     """What the request's token opens."""
-    if caller.patient is None:
-        return Identity(patient_id=None, scope="admin")
-    return Identity(patient_id=caller.patient.id, scope="write" if caller.may_write else "read")
+    return Identity(patient_id=caller.patient.id if caller.patient else None, scope=caller.scope)
 
 
-@router.get("/admin/audit", dependencies=ADMIN_ONLY, response_model=Page[AuditEntry])
+@routes.get("/admin/audit", ADMIN, SMALL, response_model=Page[AuditEntry])
 async def list_audit_entries(
-    services: ServicesOfApp, limit: Limit = routing.DEFAULT_PAGE_SIZE, cursor: Cursor = None
+    database: Database, limit: Limit = routing.DEFAULT_PAGE_SIZE, cursor: Cursor = None
 ) -> Any:
     """Admin actions, newest first. Admin only."""
     before_id = routing.position_in(cursor, routing.bounded_int) if cursor else None
-    async with services.database.read() as connection:
+    async with database.read() as connection:
         found = await audit.newest_entries(connection, before_id, routing.rows_to_fetch(limit))
     items, next_cursor = routing.page_of(found, limit, lambda entry: str(entry["id"]))
     return {"items": items, "next_cursor": next_cursor}

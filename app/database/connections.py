@@ -1,92 +1,147 @@
-"""Connections to read and to write with. A database that cannot be reached becomes a 503."""
+"""Lends connections: to each kind of work its own share, and never past a deadline. An outage becomes a 503."""
 
 import asyncio
 import logging
+import sqlite3
+import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, nullcontext
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 
 from sqlalchemy import exc
-from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine
 
+from app.database.connection import Connection
 from app.database.engines import make_engine, parse_url
 from app.plumbing.problems import Problem, unavailable
+from app.plumbing.turns import Turns
+from app.plumbing.work import KINDS, Job, current_job
 
 log = logging.getLogger(__name__)
 
-READ_CONNECTIONS = 6
-WRITE_CONNECTIONS = 5
 # PostgreSQL's classes of error that pass: connection, read-only, deadlock, resources, shutdown, input and output.
 _PASSING_STATES = ("08", "25006", "40", "53", "57", "58")
+_LOCK_NOT_AVAILABLE = "55P03"
+_WATCH_EVERY_S = 0.2
+_SILENT_AFTER_S = 2
+# What any statement gets on a connection as old as one that fell silent.
+_SUSPECT_SILENCE_S = 15
+
+
+class LockedError(Problem):
+    """The database answers, but someone else holds the rows."""
+
+    def __init__(self) -> None:
+        detail = "these records are being changed elsewhere: try again shortly"
+        super().__init__(503, "database_unavailable", detail, headers={"Retry-After": "1"})
 
 
 class Database:
+    """Never ask for a second connection while holding one: the share may have none left."""
+
     def __init__(self, url: str) -> None:
         self.url = parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self._reader = make_engine(self.url, writes=False, connections=READ_CONNECTIONS)
-        self._writer = make_engine(self.url, writes=True, connections=1 if self.is_sqlite else WRITE_CONNECTIONS)
-        self._ordinary_writes = asyncio.Semaphore(1 if self.is_sqlite else WRITE_CONNECTIONS - 1)
+        self._engine = make_engine(self.url)
+        self._shares = {work.name: Turns(f"{work.name}_connections", work.connections) for work in KINDS}
+        self._writers: AbstractAsyncContextManager[None] = (
+            Turns("sqlite_writer", 1) if self.is_sqlite else nullcontext()
+        )
+        self._idle: list[Connection] = []
+        self._lent: dict[Connection, Job] = {}
+        self._watch: asyncio.TimerHandle | None = None
+        self._last_silence = 0.0
 
-    @asynccontextmanager
-    async def read(self) -> AsyncIterator[AsyncConnection]:
+    def read(self) -> AbstractAsyncContextManager[Connection]:
         """Each statement sees one moment of the database. Two statements may see two."""
-        connection = await self._connect(self._reader)
-        try:
-            yield connection
-        except (exc.DBAPIError, OSError) as error:
-            _raise_if_outage(error)
-            raise
-        finally:
-            await connection.close()
+        return self._lend(writes=False)
 
-    @asynccontextmanager
-    async def write(self, *, urgent: bool = False) -> AsyncIterator[AsyncConnection]:
-        """One transaction, committed on the way out. A connection is kept free for the `urgent` batch of readings."""
-        async with nullcontext() if urgent else self._ordinary_writes:
-            connection = await self._connect(self._writer)
-            try:
-                yield connection
-                await connection.commit()
-            except (exc.DBAPIError, OSError) as error:
-                _raise_if_outage(error)
-                raise
-            finally:
-                await connection.close()
+    def write(self) -> AbstractAsyncContextManager[Connection]:
+        """One transaction, committed on the way out."""
+        return self._lend(writes=True)
 
     async def scrub(self) -> None:
         """Empty SQLite's write-ahead log, which still holds what was just erased."""
-        if self.is_sqlite:
+        for _ in range(20 if self.is_sqlite else 0):
             async with self.read() as connection:
-                await connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+                [(was_busy, _, _)] = await connection.fetch("PRAGMA wal_checkpoint(TRUNCATE)")
+            if not was_busy:
+                return
 
     async def close(self) -> None:
-        await self._reader.dispose()
-        await self._writer.dispose()
+        while self._idle:
+            await self._idle.pop().discard()
+        await self._engine.dispose()
 
-    async def _connect(self, engine: AsyncEngine) -> AsyncConnection:
+    @asynccontextmanager
+    async def _lend(self, *, writes: bool) -> AsyncIterator[Connection]:
+        job = current_job()
+        async with self._writers if writes else nullcontext(), self._shares[job.work.name]:
+            connection = await self._take(job)
+            self._lent[connection] = job
+            self._watch = self._watch or asyncio.get_running_loop().call_later(_WATCH_EVERY_S, self._drop_the_overdue)
+            is_reusable = False
+            try:
+                if writes:
+                    await connection.begin_writing(job)
+                yield connection
+                if writes:
+                    await connection.commit()
+                is_reusable = True
+            except Exception as error:
+                problem = _as_problem(error, connection)
+                with suppress(Exception):
+                    await connection.rollback()
+                    is_reusable = True
+                if problem is not None:
+                    raise problem from error
+                raise
+            finally:
+                del self._lent[connection]
+                if is_reusable and not connection.is_lost:
+                    self._idle.append(connection)
+                else:
+                    await connection.discard()
+
+    async def _take(self, job: Job) -> Connection:
+        while self._idle:
+            if not self._is_suspect(connection := self._idle.pop()) and not connection.is_lost:
+                return connection
+            await connection.discard()
         try:
-            connection = await engine.connect()
-            if not self.is_sqlite and _is_closed(connection):
-                # The server went away while the connection was idle. Seeing that costs nothing, unlike a ping.
-                await connection.invalidate()
-                await connection.close()
-                return await self._connect(engine)
+            async with asyncio.timeout(min(job.seconds_left, job.work.silence_s)):
+                return await Connection(self._engine).open()
         except Exception as error:
             raise _outage(error) from error
-        return connection
+
+    def _is_suspect(self, connection: Connection) -> bool:
+        """What silenced one connection, such as a failover, has most likely silenced all that were open then."""
+        return connection.opened < self._last_silence
+
+    def _drop_the_overdue(self) -> None:
+        now = time.monotonic()
+        for connection, job in self._lent.items():
+            if connection.asked is None:
+                continue
+            waited_s = now - connection.asked
+            is_silent = waited_s > job.work.silence_s or (
+                self._is_suspect(connection) and waited_s > _SUSPECT_SILENCE_S
+            )
+            if is_silent or now > job.deadline:
+                if waited_s > _SILENT_AFTER_S and not self._is_suspect(connection):
+                    self._last_silence = now
+                connection.drop()
+        loop = asyncio.get_running_loop()
+        self._watch = loop.call_later(_WATCH_EVERY_S, self._drop_the_overdue) if self._lent else None
 
 
-def _raise_if_outage(error: Exception) -> None:
-    state = str(getattr(getattr(error, "orig", None), "sqlstate", ""))
-    passing = isinstance(error, OSError | exc.OperationalError) or state.startswith(_PASSING_STATES)
-    if passing or getattr(error, "connection_invalidated", False):
-        raise _outage(error) from error
-
-
-def _is_closed(connection: AsyncConnection) -> bool:
-    assert connection.sync_connection is not None
-    driver = connection.sync_connection.connection.driver_connection
-    return driver is None or bool(driver.is_closed())
+def _as_problem(error: Exception, connection: Connection) -> Problem | None:
+    """None for an error that trying again would not cure."""
+    if isinstance(error, Problem):
+        return None
+    state = str(getattr(getattr(error, "orig", error), "sqlstate", ""))
+    if state == _LOCK_NOT_AVAILABLE:
+        return LockedError()
+    passes = isinstance(error, OSError | exc.OperationalError | sqlite3.OperationalError)
+    return _outage(error) if passes or state.startswith(_PASSING_STATES) or connection.is_lost else None
 
 
 def _outage(error: Exception) -> Problem:

@@ -23,7 +23,7 @@ async def migrate(database_url: str) -> None:
     """All or nothing, and one process at a time, so replicas may start together."""
     url = parse_url(database_url)
     where = url.set(drivername=url.get_backend_name(), query={}).render_as_string(hide_password=True)
-    engine = make_engine(url, writes=True, connections=1)
+    engine = make_engine(url, migrates=True)
     try:
         try:
             if url.get_backend_name() == "sqlite":

@@ -55,6 +55,16 @@ tokens = Table(
     Column("digest", Text, nullable=False, index=True),
     Column("scope", Text, nullable=False),
     Column("created_s", BigInteger, nullable=False),
+    Column("expires_s", BigInteger),
+)
+
+clinic_tokens = Table(
+    "clinic_tokens",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("digest", Text, nullable=False, index=True),
+    Column("created_s", BigInteger, nullable=False),
+    Column("expires_s", BigInteger),
 )
 
 readings = Table(

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from app.database.connections import Database
 from app.forecasts.replies import FLAG_NAMES, in_unit
 from app.history.arrays import load_history
 from app.patients.patient import Patient
 from app.plumbing.problems import invalid_request
 from app.plumbing.times import Period
-from app.registry.cache import forecasters_for
+from app.registry.cache import BundleCache, forecasters_for
 from app.registry.store import find_bundle, is_shipped, unknown_model
-from app.services import Services
 from glucose.clock import DAY_S, iso_utc
 from glucose.history import History
 from glucose.profile import PROFILE_DAYS, day_of
@@ -39,31 +39,32 @@ class Backtest:
 
 
 async def run_backtest(
-    services: Services, patient: Patient, period: Period, method: str | None, model_id: str | None
+    database: Database, bundles: BundleCache, patient: Patient, period: Period, method: str | None, model_id: str | None
 ) -> Backtest:
-    """Call it within `services.heavy.turn()`."""
     if period.end_s - period.start_s > _MAX_SECONDS:
         raise invalid_request(f"the period is longer than {MAX_DAYS} days: ask for it in parts")
-    bundle = await _chosen_bundle(services, patient, model_id)
+    bundle = await _chosen_bundle(database, bundles, patient, model_id)
     forecasters = forecasters_for(bundle, method)
     needed = Period((day_of(period.start_s) - PROFILE_DAYS) * DAY_S, period.end_s + LOOKBACK_S)
-    async with services.database.read() as connection:
+    async with database.read() as connection:
         history = await load_history(connection, patient, needed)
     origins_s, _ = history.between(*period).sensor_series()
     return Backtest(history, await asyncio.to_thread(forecast, [Query(history, origins_s, forecasters)]), bundle)
 
 
-async def _chosen_bundle(services: Services, patient: Patient, model_id: str | None) -> Bundle | None:
+async def _chosen_bundle(
+    database: Database, bundles: BundleCache, patient: Patient, model_id: str | None
+) -> Bundle | None:
     if model_id is None:
-        return await services.bundles.get(patient.model_id) if patient.model_id else None
+        return await bundles.get(patient.model_id) if patient.model_id else None
     if is_shipped(model_id):
         return None
-    async with services.database.read() as connection:
+    async with database.read() as connection:
         entry = await find_bundle(connection, model_id)
     # A bundle fitted to someone else would tell something of them.
     if entry["patient_id"] not in (None, patient.id):
         raise unknown_model()
-    return await services.bundles.get(model_id)
+    return await bundles.get(model_id)
 
 
 def backtest_csv(forecasts: Forecasts) -> str:

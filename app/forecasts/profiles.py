@@ -19,6 +19,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from app.database.connections import Database
 from app.database.statements import BatchStatement
 from app.history.arrays import PACKED_READINGS, unpack_readings
+from app.history.changes import Change
+from app.history.receipts import Collection
 from app.plumbing.batching import Batcher
 from app.plumbing.problems import Problem
 from glucose.clock import DAY_S, ZoneClock
@@ -72,9 +74,12 @@ def decode(figures: str) -> NDArray[np.float32]:
     return np.frombuffer(a2b_base64(figures), "<f4")
 
 
-async def forget_profiles(connection: AsyncConnection, changes: Sequence[tuple[int, int, int]]) -> None:
-    """Each change is a locked patient's key, and the first and last time at which their readings changed."""
-    days = {(key, day_of(first_s) + 1, day_of(last_s) + PROFILE_DAYS) for key, first_s, last_s in changes}
+async def forget_profiles(connection: AsyncConnection, changes: Sequence[Change]) -> None:
+    days = {
+        (key, day_of(first_s) + 1, day_of(last_s) + PROFILE_DAYS)
+        for key, collection, first_s, last_s in changes
+        if collection is Collection.READINGS
+    }
     await _FORGET.run(connection, list(days))
 
 

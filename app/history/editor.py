@@ -12,8 +12,8 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.database import tables
 from app.database.statements import CHUNK_ROWS, chunks
-from app.forecasts.profiles import forget_profiles
 from app.history import events, readings
+from app.history.changes import Change
 from app.history.listing import collection_rows
 from app.history.receipts import Collection, Tally
 from app.history.versions import columns_without
@@ -30,6 +30,7 @@ class Editor:
 
     def __init__(self, connection: AsyncConnection, patient: Patient, revision: int) -> None:
         self.connection, self.patient, self.revision = connection, patient, revision
+        self.changes: list[Change] = []
 
     async def store(self, records: Records, import_id: str | None = None) -> dict[Collection, Tally]:
         return {
@@ -47,7 +48,7 @@ class Editor:
         tally = Tally(duplicates=len(records) - len(rows))
         for chunk in chunks(rows):
             changed = await readings.write_rows(self.connection, [(row, tally) for row in chunk])
-            await self._readings_changed([row.time_s for row in changed])
+            self._note(Collection.READINGS, [row.time_s for row in changed])
         return tally
 
     async def store_events(
@@ -56,14 +57,17 @@ class Editor:
         distinct = await _prepared(lambda: events.distinct_chunks(records), len(records))
         tally = Tally(duplicates=len(records) - sum(map(len, distinct)))
         for chunk in distinct:
-            await events.write_events(self.connection, (self.patient.key, collection), chunk, import_id, tally)
+            upload = events.EventUpload(self.patient.key, collection, chunk, import_id)
+            self.changes += await events.write_events(self.connection, [(upload, tally)])
         return tally
 
     async def delete(self, collection: Collection, record_ids: Iterable[str]) -> int:
         """Ids that name nothing are passed over."""
         if collection is not Collection.READINGS:
             printable = [record_id for record_id in record_ids if record_id.isprintable()]
-            return await events.delete_events(self.connection, (self.patient.key, collection), printable)
+            times_s = await events.delete_events(self.connection, (self.patient.key, collection.value), printable)
+            self._note(collection, times_s)
+            return len(times_s)
         times_by_source = defaultdict(list)
         for record_id in record_ids:
             with suppress(ValueError):
@@ -76,14 +80,14 @@ class Editor:
                 deleted_s += await self.connection.scalars(
                     own.where(table.c.time_s.in_(chunk)).returning(table.c.time_s)
                 )
-        await self._readings_changed(deleted_s)
+        self._note(collection, deleted_s)
         return len(deleted_s)
 
     async def delete_between(self, collection: Collection, period: Period) -> int:
         table, rows = collection_rows(self.patient, collection, period)
         deleted = (await self.connection.execute(delete(table).where(*rows))).rowcount
-        if deleted and collection is Collection.READINGS:
-            await self._readings_changed(period)
+        if deleted:
+            self._note(collection, (period.start_s, period.end_s - 1))
         return deleted
 
     async def undo_import(self, import_id: str) -> tuple[int, int]:
@@ -99,12 +103,18 @@ class Editor:
                     columns = columns_without(import_id, row.import_id, row.earlier)
                     await self.connection.execute(update(table).where(*same).values(columns))
                     restored += row.import_id == import_id
-        await self._readings_changed(Period())
+        for collection in Collection:
+            self._note(collection, Period())
         return deleted, restored
 
-    async def _readings_changed(self, times_s: Sequence[int]) -> None:
+    async def discard(self) -> None:
+        """Take back all that was done, as the last step."""
+        self.changes.clear()
+        await self.connection.rollback()
+
+    def _note(self, collection: Collection, times_s: Sequence[int]) -> None:
         if times_s:
-            await forget_profiles(self.connection, [(self.patient.key, min(times_s), max(times_s))])
+            self.changes.append(Change(self.patient.key, collection, min(times_s), max(times_s)))
 
 
 async def _prepared(prepare: Callable[[], Prepared], record_count: int) -> Prepared:

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 from sqlalchemy import Row, delete
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.database.statements import CHUNK_ROWS, BatchStatement, chunks
+from app.database.statements import CHUNK_ROWS, Statement, chunks, upsert
 from app.database.tables import events as table
+from app.history.changes import Change
 from app.history.receipts import Collection, Tally
 from app.history.versions import earlier_after_replacing
 from glucose.history import INSULIN_CODES, EventCode
@@ -25,25 +26,21 @@ _MATCH_DECIMALS = 3
 _KEY = {"patient_key": "bigint", "collection": "text", "id": "text"}
 _VALUES = {"time_s": "bigint", "kind": "smallint", "amount": "float8", "duration_minutes": "float8"}
 _ORIGIN = {"import_id": "text", "earlier": "text"}
-_SAME_OWNER = "events.patient_key = batch.patient_key AND events.collection = batch.collection"
-_BY_ID = BatchStatement(
-    f"SELECT events.* FROM {{batch}} LOOK UP events ON ({_SAME_OWNER} AND events.id = batch.id)", **_KEY
+_SAME_KEY = "events.patient_key = batch.patient_key AND events.collection = batch.collection AND events.id = batch.id"
+EVENTS_BY_ID = Statement(
+    f"SELECT events.* FROM batch, LATERAL (SELECT * FROM events WHERE {_SAME_KEY} OFFSET 0) AS events",
+    sqlite=f"SELECT events.* FROM batch CROSS JOIN events ON {_SAME_KEY}",
+    batch=_KEY,
 )
-# The collection is left to the caller: naming it would tempt the planner away from the index by time.
-_BY_MINUTE = BatchStatement(
-    """SELECT events.* FROM {batch} LOOK UP events ON (events.patient_key = batch.patient_key
-    AND events.time_s >= batch.start_s AND events.time_s < batch.start_s + 60) ALONG time_s""",
-    patient_key="bigint",
-    start_s="bigint",
+# The collection is left to the caller, and an order is asked for: both keep the planner on the index by time.
+_IN_MINUTE = """events.patient_key = batch.patient_key
+    AND events.time_s >= batch.start_s AND events.time_s < batch.start_s + 60"""
+_BY_MINUTE = Statement(
+    f"SELECT events.* FROM batch, LATERAL (SELECT * FROM events WHERE {_IN_MINUTE} ORDER BY time_s OFFSET 0) AS events",
+    sqlite=f"SELECT events.* FROM batch CROSS JOIN events ON {_IN_MINUTE}",
+    batch={"patient_key": "bigint", "start_s": "bigint"},
 )
-_WRITE = BatchStatement(
-    f"""INSERT INTO events ({", ".join(_KEY | _VALUES | _ORIGIN)}) SELECT * FROM {{batch}} WHERE true
-    ON CONFLICT ({", ".join(_KEY)}) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in _VALUES | _ORIGIN)}
-    """,
-    **_KEY,
-    **_VALUES,
-    **_ORIGIN,
-)
+_WRITE = upsert("events", _KEY, _VALUES | _ORIGIN)
 
 
 class Event(NamedTuple):
@@ -105,24 +102,60 @@ def _by_minutes(events: list[tuple[Event, bool]]) -> Iterator[list[tuple[Event, 
         start = end
 
 
-async def write_events(
-    connection: AsyncConnection,
-    owner: tuple[int, Collection],
-    events: Sequence[tuple[Event, bool]],
-    import_id: str | None,
-    tally: Tally,
-) -> None:
-    """Write one of `distinct_chunks` for a locked patient. `owner` is their key, and the collection."""
-    key = (owner[0], owner[1].value)
-    same_id = {row.id: row for row in await _BY_ID.run(connection, [(*key, event.id) for event, _ in events])}
-    minutes = {(key[0], event.time_s // 60 * 60) for event, _ in events if event.id not in same_id}
-    unmatched = defaultdict(list)
+class EventUpload(NamedTuple):
+    patient_key: int
+    collection: Collection
+    events: Sequence[tuple[Event, bool]]
+    """One of `distinct_chunks`."""
+    import_id: str | None = None
+
+    @property
+    def owner(self) -> tuple[int, str]:
+        return self.patient_key, self.collection.value
+
+
+async def write_events(connection: AsyncConnection, uploads: Sequence[tuple[EventUpload, Tally]]) -> list[Change]:
+    """Write uploads of locked patients, no two with one owner, and count each in its tally."""
+    same_id: dict[tuple[int, str], dict[str, Row[Any]]] = defaultdict(dict)
+    keys = [(*upload.owner, event.id) for upload, _ in uploads for event, _ in upload.events]
+    for row in await EVENTS_BY_ID.run(connection, keys):
+        same_id[row.patient_key, row.collection][row.id] = row
+    minutes = {
+        (upload.patient_key, event.time_s // 60 * 60)
+        for upload, _ in uploads
+        for event, _ in upload.events
+        if event.id not in same_id[upload.owner]
+    }
+    same_minute = defaultdict(list)
     for row in await _BY_MINUTE.run(connection, list(minutes)):
-        if row.id not in same_id and row.collection == key[1]:
+        same_minute[row.patient_key, row.collection].append(row)
+
+    rows, changes = [], []
+    for upload, tally in uploads:
+        stored = same_id[upload.owner]
+        writes, superseded = _reconcile(upload, stored, same_minute[upload.owner], tally)
+        times_s = await delete_events(connection, upload.owner, superseded)
+        for _, _, event_id, time_s, *_ in writes:
+            times_s += [time_s, stored[event_id].time_s] if event_id in stored else [time_s]
+        if times_s:
+            changes.append(Change(upload.patient_key, upload.collection, min(times_s), max(times_s)))
+        rows += writes
+    await _WRITE.run(connection, rows)
+    return changes
+
+
+def _reconcile(
+    upload: EventUpload, same_id: dict[str, Row[Any]], same_minute: list[Row[Any]], tally: Tally
+) -> tuple[list[tuple[Any, ...]], list[str]]:
+    """The rows to write, and the ids of the stored events that they supersede."""
+    key, import_id = upload.owner, upload.import_id
+    unmatched = defaultdict(list)
+    for row in same_minute:
+        if row.id not in same_id:
             unmatched[Event.stored(row).likeness].append(row)
 
     writes, superseded = [], []
-    for event, is_named in events:
+    for event, is_named in upload.events:
         old, alike = same_id.get(event.id), unmatched.get(event.likeness)
         if old is not None:
             if not is_named or Event.stored(old) == event:
@@ -146,17 +179,17 @@ async def write_events(
             tally.stored += 1
             tally.lookalikes += bool(alike)
         writes.append((*key, *event, import_id, None))
-    await delete_events(connection, owner, superseded)
-    await _WRITE.run(connection, writes)
+    return writes, superseded
 
 
 def _is_nameless_import(row: Row[Any]) -> bool:
     return row.import_id is not None and Event.stored(row).sender_id is None
 
 
-async def delete_events(connection: AsyncConnection, owner: tuple[int, Collection], event_ids: Sequence[str]) -> int:
-    own = table.c.patient_key == owner[0], table.c.collection == owner[1].value
-    deleted = 0
+async def delete_events(connection: AsyncConnection, owner: tuple[int, str], event_ids: Sequence[str]) -> list[int]:
+    """Returns the times of those that were there."""
+    deleted_s: list[int] = []
     for chunk in chunks(event_ids):
-        deleted += (await connection.execute(delete(table).where(*own, table.c.id.in_(chunk)))).rowcount
-    return deleted
+        own = delete(table).where(table.c.patient_key == owner[0], table.c.collection == owner[1])
+        deleted_s += await connection.scalars(own.where(table.c.id.in_(chunk)).returning(table.c.time_s))
+    return deleted_s

@@ -33,12 +33,17 @@ class Upload(Generic[Kind]):
     rejected: list[Rejection] = field(default_factory=list)
 
 
-def parse_upload(body: Any, patient: Patient, parse: Callable[[Item, int, Patient], Kind]) -> Upload[Kind]:
+def listed_items(body: Any) -> list[Any]:
     items = [body] if isinstance(body, dict) else body
     if not isinstance(items, list):
         raise invalid_request("the body must be an array of records, or one record")
     if len(items) > MAX_RECORDS:
         raise Problem(413, "too_large", f"the body holds more than {MAX_RECORDS} records: send it in parts")
+    return items
+
+
+def parse_upload(body: Any, patient: Patient, parse: Callable[[Item, int, Patient], Kind]) -> Upload[Kind]:
+    items = listed_items(body)
     upload: Upload[Kind] = Upload()
     now_s = time.time()
     for index, (item, time_s) in enumerate(zip(items, _times(items, patient), strict=True)):

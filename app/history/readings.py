@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.database.statements import BatchStatement
+from app.database.statements import Statement, upsert
 from app.history.receipts import Tally
 from app.history.versions import earlier_after_replacing
 from app.plumbing.routing import bounded_int
@@ -19,24 +19,21 @@ MG_DL_DECIMALS = 3
 
 _KEY = {"patient_key": "bigint", "time_s": "bigint", "source": "smallint"}
 _VALUES = {"mg_dl": "float8", "unit": "text", "out_of_range": "text", "import_id": "text"}
-_INSERT = """INSERT INTO readings (patient_key, time_s, source, mg_dl, unit, out_of_range, import_id{more})
-    SELECT * FROM {{batch}} WHERE true ON CONFLICT (patient_key, time_s, source) DO """
-_ADD_NEW = BatchStatement(_INSERT.format(more="") + "NOTHING RETURNING patient_key, time_s, source", **_KEY, **_VALUES)
-_CORRECT = BatchStatement(
-    _INSERT.format(more=", earlier")
-    + "UPDATE SET "
-    + ", ".join(f"{name} = excluded.{name}" for name in (*_VALUES, "earlier")),
-    **_KEY,
-    **_VALUES,
-    earlier="text",
+# Without the WHERE, SQLite would read ON as the start of a join.
+_ADD_NEW = Statement(
+    """INSERT INTO readings (patient_key, time_s, source, mg_dl, unit, out_of_range, import_id)
+    SELECT * FROM batch WHERE true ON CONFLICT (patient_key, time_s, source) DO NOTHING
+    RETURNING patient_key, time_s, source""",
+    batch=_KEY | _VALUES,
 )
-_STORED = BatchStatement(
-    """SELECT readings.* FROM {batch} LOOK UP readings ON (readings.patient_key = batch.patient_key
-    AND readings.time_s = batch.time_s AND readings.source = batch.source)""",
-    **_KEY,
+_CORRECT = upsert("readings", _KEY, _VALUES | {"earlier": "text"})
+_SAME_KEY = """readings.patient_key = batch.patient_key AND readings.time_s = batch.time_s
+    AND readings.source = batch.source"""
+_STORED = Statement(
+    f"SELECT readings.* FROM batch, LATERAL (SELECT * FROM readings WHERE {_SAME_KEY} OFFSET 0) AS readings",
+    sqlite=f"SELECT readings.* FROM batch CROSS JOIN readings ON {_SAME_KEY}",
+    batch=_KEY,
 )
-
-
 _CODES = {source: code.value for source, code in SOURCE_CODES.items()}
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+from app.plumbing.problems import Problem
 from glucose.formats import Rejection
 
 
@@ -21,6 +22,12 @@ class Tally:
     lookalikes: int = 0
     """Of those stored, events whose id is new although another has the same minute, kind and amount."""
 
+    def add(self, other: "Tally") -> None:
+        self.stored += other.stored
+        self.updated += other.updated
+        self.duplicates += other.duplicates
+        self.lookalikes += other.lookalikes
+
     def receipt(self, rejected: list[Rejection]) -> dict[str, Any]:
         receipt = {
             "stored": self.stored,
@@ -35,3 +42,8 @@ class Tally:
             )
             receipt["warnings"] = [{"code": "possible_duplicate", "detail": detail}]
         return receipt
+
+
+def all_rejected(rejected: list[Rejection]) -> Problem:
+    detail = f"every record was rejected; the first because {rejected[0].reason}"
+    return Problem(422, "all_rejected", detail, **Tally().receipt(rejected))

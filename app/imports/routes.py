@@ -1,51 +1,52 @@
 """Routes for imports and the export."""
 
 import asyncio
-from typing import Annotated, Any
+from typing import IO, Annotated, Any
 from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 from pydantic import ValidationError
 
-from app.access.guards import ReadablePatient, WritablePatient
+from app.access.guards import READ, WRITE
+from app.database.connections import Database
 from app.history.listing import load_records
 from app.history.receipts import Collection, Tally
+from app.history.writer import HistoryWriter
 from app.imports import store
 from app.imports.schemas import ImportOptions, ImportReply, PastImport, UndoneImport
 from app.patients.patient import Patient
-from app.plumbing.bodies import MAX_IMPORT_BYTES, read_upload
+from app.plumbing.bodies import MAX_IMPORT_BYTES, Body
 from app.plumbing.openapi import FILE_BODY, csv_reply
 from app.plumbing.problems import Problem, invalid_fields
+from app.plumbing.routes import Routes
 from app.plumbing.routing import CsvResponse, Page, json_reply
 from app.plumbing.times import From, To, parse_period
-from app.services import ServicesOfApp
+from app.plumbing.work import HEAVY, SMALL
 from glucose.formats import FormatError, ParsedFile, ReadOptions, TooLargeError, read_file, write_history_csv
 
-router = APIRouter(prefix="/v1/patients/{patient_id}", tags=["files"])
+routes = Routes("/v1/patients/{patient_id}", tags=["files"])
 
 
-@router.post("/imports", response_model=ImportReply, openapi_extra=FILE_BODY)
+@routes.post("/imports", WRITE, HEAVY.taking(MAX_IMPORT_BYTES), response_model=ImportReply, openapi_extra=FILE_BODY)
 async def import_file(
-    patient: WritablePatient, request: Request, services: ServicesOfApp, options: Annotated[ImportOptions, Query()]
+    patient: Patient, request: Request, body: Body, writer: HistoryWriter, options: Annotated[ImportOptions, Query()]
 ) -> Response:
     """Import a device's export or a history CSV, all or nothing. Its format is recognised from its content."""
-    data, form = await read_upload(request, MAX_IMPORT_BYTES)
+    file, form = await body.upload()
     try:
         options = ImportOptions.model_validate({k: v for k, v in form.items() if v} | dict(request.query_params))
     except ValidationError as error:
         raise invalid_fields(error.errors()) from error
-    async with services.heavy.turn():
-        parsed = await asyncio.to_thread(_parse, data, options, patient)
-        del data
-        async with services.writer.editing(patient) as editor:
-            reply = await store.import_file(editor, parsed, dry_run=options.dry_run)
+    parsed = await asyncio.to_thread(_parse, file, options, patient)
+    async with writer.editing(patient) as editor:
+        reply = await store.import_file(editor, parsed, dry_run=options.dry_run)
     return json_reply(reply)
 
 
-def _parse(data: bytes, options: ImportOptions, patient: Patient) -> ParsedFile:
+def _parse(file: IO[bytes], options: ImportOptions, patient: Patient) -> ParsedFile:
     zone = ZoneInfo(options.timezone) if options.timezone else patient.zone
     try:
-        parsed = read_file(data, ReadOptions(zone, options.unit, options.date_order), max_bytes=MAX_IMPORT_BYTES)
+        parsed = read_file(file.read(), ReadOptions(zone, options.unit, options.date_order), max_bytes=MAX_IMPORT_BYTES)
     except FormatError as error:
         raise Problem(413 if isinstance(error, TooLargeError) else 422, error.code, str(error)) from error
     first_rejected = next((rejected[0] for rejected in parsed.rejected.values() if rejected), None)
@@ -55,33 +56,32 @@ def _parse(data: bytes, options: ImportOptions, patient: Patient) -> ParsedFile:
     return parsed
 
 
-@router.get("/imports", response_model=Page[PastImport])
-async def list_imports(patient: ReadablePatient, services: ServicesOfApp) -> Any:
+@routes.get("/imports", READ, SMALL, response_model=Page[PastImport])
+async def list_imports(patient: Patient, database: Database) -> Any:
     """The imports that can be undone, newest first."""
-    async with services.database.read() as connection:
+    async with database.read() as connection:
         return {"items": await store.list_imports(connection, patient)}
 
 
-@router.delete("/imports/{import_id}")
-async def undo_import(patient: WritablePatient, import_id: str, services: ServicesOfApp) -> UndoneImport:
+@routes.delete("/imports/{import_id}", WRITE, HEAVY)
+async def undo_import(patient: Patient, import_id: str, writer: HistoryWriter) -> UndoneImport:
     """Remove what an import added, and put back what it corrected. Records corrected since then stay as they are."""
-    async with services.heavy.turn(), services.writer.editing(patient) as editor:
+    async with writer.editing(patient) as editor:
         deleted, restored = await store.undo_import(editor, import_id)
     return UndoneImport(deleted=deleted, restored=restored)
 
 
-@router.get(
+@routes.get(
     "/export",
+    READ,
+    HEAVY,
     response_class=CsvResponse,
     responses=csv_reply("time,glucose_mg_dl,bolus_u,carbs_g\n2026-03-01T12:00:00+00:00,142,,\n"),
 )
-async def export_history(
-    patient: ReadablePatient, services: ServicesOfApp, start: From = None, end: To = None
-) -> Response:
+async def export_history(patient: Patient, database: Database, start: From = None, end: To = None) -> Response:
     """The history CSV, in mg/dL, with the patient's offset. Importing it gives the same history."""
     period = parse_period(start, end, patient.zone)
-    async with services.heavy.turn():
-        async with services.database.read() as connection:
-            records = await load_records(connection, patient, period)
-        text = await asyncio.to_thread("".join, write_history_csv(records, patient.clock))
+    async with database.read() as connection:
+        records = await load_records(connection, patient, period)
+    text = await asyncio.to_thread("".join, write_history_csv(records, patient.clock))
     return CsvResponse(text, headers={"Content-Disposition": f'attachment; filename="{patient.id}-history.csv"'})

@@ -36,7 +36,7 @@ async def import_file(editor: Editor, parsed: ParsedFile, *, dry_run: bool) -> d
     reply = describe(parsed, tallies)
     reply |= {"id": None if dry_run else import_id, "created": iso_utc(int(time.time()))}
     if dry_run:
-        await editor.connection.rollback()
+        await editor.discard()
     else:
         # The reasons for rejections quote values, and can be many: only their number is kept.
         counts = {kind.value: reply[kind] | {"rejected": len(reply[kind]["rejected"])} for kind in Collection}

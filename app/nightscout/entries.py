@@ -9,12 +9,13 @@ import orjson
 from sqlalchemy import Row
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.database.statements import BatchStatement, chunks
+from app.database.statements import Statement, chunks, upsert
 from app.database.tables import readings
 from app.history.editor import Editor
 from app.history.listing import to_reading
 from app.history.readings import reading_id
 from app.history.receipts import Collection
+from app.history.writer import HistoryWriter
 from app.nightscout import documents as common
 from app.nightscout.documents import Document, Held
 from app.nightscout.search import nth_newest_s
@@ -33,26 +34,21 @@ _DERIVED_FIELDS = ("glucose", "delta", "direction", "trend", "filtered", "unfilt
 
 _COLUMNS = {"patient_key": "bigint", "time_s": "bigint", "source": "smallint"}
 _VALUES = {"sender_key": "text", "body": "text", "sent": "text"}
-_WRITE = BatchStatement(
-    f"""INSERT INTO nightscout_entries ({", ".join(_COLUMNS | _VALUES)}) SELECT * FROM {{batch}} WHERE true
-    ON CONFLICT ({", ".join(_COLUMNS)}) DO UPDATE SET {", ".join(f"{name} = excluded.{name}" for name in _VALUES)}""",
-    **_COLUMNS,
-    **_VALUES,
+_WRITE = upsert("nightscout_entries", _COLUMNS, _VALUES)
+_WITHIN = "readings.patient_key = batch.patient_key AND readings.time_s >= start_s AND readings.time_s < end_s"
+_WITH_EXTRA = """LEFT JOIN nightscout_entries AS extra ON extra.patient_key = readings.patient_key
+    AND extra.time_s = readings.time_s AND extra.source = readings.source"""
+_IN_PERIOD = Statement(
+    f"""SELECT readings.*, extra.body, extra.sent FROM batch
+    CROSS JOIN LATERAL (SELECT * FROM readings WHERE {_WITHIN} OFFSET 0) AS readings {_WITH_EXTRA}""",
+    sqlite=f"SELECT readings.*, extra.body, extra.sent FROM batch CROSS JOIN readings ON {_WITHIN} {_WITH_EXTRA}",
+    batch={"patient_key": "bigint", "start_s": "bigint", "end_s": "bigint"},
 )
-_IN_PERIOD = BatchStatement(
-    """SELECT readings.*, extra.body, extra.sent FROM {batch} LOOK UP readings ON (
-    readings.patient_key = batch.patient_key AND readings.time_s >= batch.start_s AND readings.time_s < batch.end_s)
-    LEFT JOIN nightscout_entries AS extra ON extra.patient_key = readings.patient_key
-    AND extra.time_s = readings.time_s AND extra.source = readings.source""",
-    patient_key="bigint",
-    start_s="bigint",
-    end_s="bigint",
-)
-_BY_KEY = BatchStatement(
-    """SELECT time_s FROM {batch} LOOK UP nightscout_entries ON (
-    nightscout_entries.patient_key = batch.patient_key AND sender_key = batch.wanted)""",
-    patient_key="bigint",
-    wanted="text",
+_SAME_KEY = "nightscout_entries.patient_key = batch.patient_key AND sender_key = batch.wanted"
+_BY_KEY = Statement(
+    f"SELECT time_s FROM batch, LATERAL (SELECT * FROM nightscout_entries WHERE {_SAME_KEY} OFFSET 0) AS found",
+    sqlite=f"SELECT time_s FROM batch CROSS JOIN nightscout_entries ON {_SAME_KEY}",
+    batch={"patient_key": "bigint", "wanted": "text"},
 )
 
 
@@ -61,23 +57,19 @@ class Entries:
     default_count = 10
 
     async def store(self, editor: Editor, documents: Sequence[Document]) -> list[Document]:
-        now_s, replies = time.time(), []
+        replies = []
         for chunk in chunks(documents, _CHUNK_DOCUMENTS):
-            accepted: dict[tuple[int, int], tuple[Reading, Document]] = {}
-            for document in chunk:
-                try:
-                    reading, body = _converted(document, editor.patient, now_s)
-                except RecordError as error:
-                    replies.append(common.set_aside(document, str(error)))
-                else:
-                    accepted[reading.time_s, SOURCE_CODES[reading.source].value] = reading, body
-                    replies.append(_with_defaults(body, reading))
-            await editor.store_readings([reading for reading, _ in accepted.values()], repeat(None))
-            rows = [
-                (editor.patient.key, *key, _sender_key(body), common.packed(body), common.fingerprint(reading))
-                for key, (reading, body) in accepted.items()
-            ]
+            accepted, rows, chunk_replies = _sorted_out(chunk, editor.patient)
+            await editor.store_readings(accepted, repeat(None))
             await _WRITE.run(editor.connection, rows)
+            replies += chunk_replies
+        return replies
+
+    async def store_few(self, writer: HistoryWriter, patient: Patient, documents: Sequence[Document]) -> list[Document]:
+        """As `store`, in a commit that is shared with other patients' uploads."""
+        accepted, rows, replies = _sorted_out(documents, patient)
+        if accepted:
+            await writer.store_readings(patient, accepted, [None] * len(accepted), (_WRITE, rows))
         return replies
 
     async def remove(self, editor: Editor, found: Sequence[Held]) -> None:
@@ -98,6 +90,27 @@ def as_text(entries: Iterable[Document]) -> str:
     columns = ("dateString", "date", "sgv", "direction", "device")
     cells = ((orjson.dumps(entry[name]).decode() if name in entry else "" for name in columns) for entry in entries)
     return "\r\n".join(map("\t".join, cells))
+
+
+def _sorted_out(
+    documents: Sequence[Document], patient: Patient
+) -> tuple[list[Reading], list[tuple[Any, ...]], list[Document]]:
+    """The readings to store, their rows for `_WRITE`, and a reply for each document."""
+    now_s, replies = time.time(), []
+    accepted: dict[tuple[int, int], tuple[Reading, Document]] = {}
+    for document in documents:
+        try:
+            reading, body = _converted(document, patient, now_s)
+        except RecordError as error:
+            replies.append(common.set_aside(document, str(error)))
+        else:
+            accepted[reading.time_s, SOURCE_CODES[reading.source].value] = reading, body
+            replies.append(_with_defaults(body, reading))
+    rows = [
+        (patient.key, *key, _sender_key(body), common.packed(body), common.fingerprint(reading))
+        for key, (reading, body) in accepted.items()
+    ]
+    return [reading for reading, _ in accepted.values()], rows, replies
 
 
 def _converted(document: Document, patient: Patient, now_s: float) -> tuple[Reading, Document]:

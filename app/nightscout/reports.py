@@ -8,7 +8,7 @@ import orjson
 from sqlalchemy import ColumnElement, delete, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.database.statements import BatchStatement
+from app.database.statements import upsert
 from app.history.editor import Editor
 from app.nightscout import documents as common
 from app.nightscout.documents import Document, Held
@@ -19,14 +19,8 @@ from glucose.formats.documents import Fields
 from glucose.formats.nightscout import RecordError
 from glucose.formats.nightscout.values import time_in
 
-_WRITE = BatchStatement(
-    """INSERT INTO nightscout_reports (patient_key, kind, id, time_ms, body) SELECT * FROM {batch} WHERE true
-    ON CONFLICT (patient_key, kind, id) DO UPDATE SET time_ms = excluded.time_ms, body = excluded.body""",
-    patient_key="bigint",
-    kind="text",
-    id="text",
-    time_ms="bigint",
-    body="text",
+_WRITE = upsert(
+    "nightscout_reports", {"patient_key": "bigint", "kind": "text", "id": "text"}, {"time_ms": "bigint", "body": "text"}
 )
 _NEWEST_FIRST = (reports.c.time_ms.desc(), reports.c.id.desc())
 

@@ -3,15 +3,15 @@
 import asyncio
 import logging
 import re
-from collections.abc import Awaitable, Callable
-from contextlib import nullcontext
 from functools import partial
 from http import HTTPStatus
 
-from fastapi import APIRouter, Request, Response
+from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 
+from app.database.connections import Database
 from app.database.statements import chunks
+from app.history.writer import MAX_RECORDS_TO_SHARE_A_COMMIT, HistoryWriter
 from app.nightscout import auth, site
 from app.nightscout.documents import MAX_DOCUMENT_BYTES, REJECTED, Document, cleaned
 from app.nightscout.entries import Entries, as_text
@@ -20,10 +20,11 @@ from app.nightscout.reports import ACTIVITY, DEVICE_STATUSES, PROFILES
 from app.nightscout.search import Shelf, find
 from app.nightscout.treatments import Treatments
 from app.patients.patient import Patient
-from app.plumbing.bodies import MAX_JSON_BYTES, MAX_LIGHT_BODY_BYTES, parse_json, read_body
+from app.plumbing.bodies import Body
 from app.plumbing.problems import Problem
-from app.plumbing.routing import LeanRoute, json_reply
-from app.services import services_of
+from app.plumbing.routes import Routes
+from app.plumbing.routing import json_reply
+from app.plumbing.work import LIVE, MAX_JSON_BYTES, SMALL
 
 log = logging.getLogger(__name__)
 
@@ -31,60 +32,66 @@ ENTRIES, TREATMENTS = Entries(), Treatments()
 MAX_COUNT = 100_000
 MAX_UPLOAD_DOCUMENTS = 100_000
 FILTERED_TREATMENTS_COUNT = 1000
-# Larger requests take their turn with the imports.
-_MAX_LIGHT_COUNT = 2000
 _TAIL = re.compile(r"(?:/(?P<item>.+?))??(?:\.(?P<suffix>json|txt|tsv))?/?", re.DOTALL)
 _ENTRY_TYPES = ("sgv", "mbg", "cal")
 _NEWEST_FIRST = re.compile(r"sort\$desc=(date|dateString|created_at)|sort\[(date|dateString|created_at)\]=-1")
 
-Endpoint = Callable[[Request], Awaitable[Response]]
-router = APIRouter(prefix="/api/v1", route_class=LeanRoute, include_in_schema=False)
+
+def _explain(problem: Problem) -> None:
+    """Where Nightscout's clients look for the cause."""
+    description = "Invalid/Missing" if problem.status == 401 else problem.detail
+    problem.members = problem.members | {"message": HTTPStatus(problem.status).phrase, "description": description}
 
 
-async def _serve(shelf: Shelf, request: Request) -> Response:
-    patient = (await auth.authorize(request, to_write=request.method != "GET")).patient
-    tail = _TAIL.fullmatch(request.path_params["tail"])
-    if tail is None:
-        raise _no_such_route()
-    if request.method == "GET":
-        return await _read(shelf, request, patient, tail["item"], tail["suffix"])
-    if request.method == "DELETE":
-        return await _delete(shelf, request, patient, tail["item"])
-    if tail["item"]:
-        raise Problem(405, "method_not_allowed", "send the document to its collection, with any `_id` in the body")
-    return await _write(shelf, request, patient)
+routes = Routes("/api/v1", _explain, include_in_schema=False)
 
 
-async def _ask_site(endpoint: Endpoint, request: Request) -> Response:
-    if request.path_params["tail"] not in ("", "/", ".json", ".json/"):
-        await auth.authorize(request)
-        raise _no_such_route()
-    return await endpoint(request)
+def _add_collection(name: str, shelf: Shelf) -> None:
+    path = f"/{name}{{tail:path}}"
+
+    @routes.get(path, auth.READ, SMALL)
+    async def read(request: Request, patient: Patient, tail: str, database: Database) -> Response:
+        return await _read(shelf, request, patient, database, *_item_and_suffix(tail))
+
+    @routes.put(path, auth.WRITE, LIVE.taking(MAX_JSON_BYTES))
+    @routes.post(path, auth.WRITE, LIVE.taking(MAX_JSON_BYTES))
+    async def write(request: Request, patient: Patient, tail: str, body: Body, writer: HistoryWriter) -> Response:
+        if _item_and_suffix(tail)[0]:
+            raise Problem(405, "method_not_allowed", "send the document to its collection, with any `_id` in the body")
+        return await _write(shelf, request, patient, body, writer)
+
+    @routes.delete(path, auth.WRITE, SMALL)
+    async def delete(request: Request, patient: Patient, tail: str, writer: HistoryWriter) -> Response:
+        return await _delete(shelf, request, patient, writer, _item_and_suffix(tail)[0])
 
 
-def _no_such_route() -> Problem:
-    return Problem(404, "not_found", "there is no such route")
+def _item_and_suffix(tail: str) -> tuple[str | None, str | None]:
+    if (found := _TAIL.fullmatch(tail)) is None:
+        raise Problem(404, "not_found", "there is no such route")
+    return found["item"], found["suffix"]
 
 
-async def _read(shelf: Shelf, request: Request, patient: Patient, item: str | None, suffix: str | None) -> Response:
+async def _read(
+    shelf: Shelf, request: Request, patient: Patient, database: Database, item: str | None, suffix: str | None
+) -> Response:
     is_current = item == "current"
     if is_current:
         item = "sgv" if shelf is ENTRIES else None
     condition = _condition(shelf, request, item)
     default_count = FILTERED_TREATMENTS_COUNT if shelf is TREATMENTS and condition.conditions else shelf.default_count
     count = 1 if is_current else _count(request, default_count)
-    services = services_of(request)
-    async with services.heavy.turn() if count > _MAX_LIGHT_COUNT else nullcontext():
-        async with services.database.read() as connection:
-            documents = [held.document for held in await find(connection, patient, shelf, condition, count)]
-        accepted = request.headers.get("accept", "")
-        wants_text = suffix != "json" if suffix else accepted.startswith("text/plain") and "json" not in accepted
-        if shelf is ENTRIES and wants_text:
-            return PlainTextResponse(as_text(documents))
-        return json_reply(next(iter(documents), None) if is_current and shelf is PROFILES else documents)
+    async with database.read() as connection:
+        documents = [held.document for held in await find(connection, patient, shelf, condition, count)]
+    accepted = request.headers.get("accept", "")
+    wants_text = suffix != "json" if suffix else accepted.startswith("text/plain") and "json" not in accepted
+    if shelf is ENTRIES and wants_text:
+        return PlainTextResponse(await asyncio.to_thread(as_text, documents))
+    return json_reply(next(iter(documents), None) if is_current and shelf is PROFILES else documents)
 
 
-async def _delete(shelf: Shelf, request: Request, patient: Patient, item: str | None) -> Response:
+async def _delete(
+    shelf: Shelf, request: Request, patient: Patient, writer: HistoryWriter, item: str | None
+) -> Response:
     for name in request.query_params:
         if name not in (*auth.QUERY_PARAMETERS, "count") and not name.startswith(("find", "sort")):
             raise unsupported(f"the parameter {name[:40]!r} is not supported in a deletion")
@@ -92,20 +99,19 @@ async def _delete(shelf: Shelf, request: Request, patient: Patient, item: str | 
     if not condition.conditions:
         raise unsupported("say what to delete, with an id or a find[...] filter")
     count = _count(request, MAX_COUNT)
-    async with services_of(request).writer.editing(patient) as editor:
+    async with writer.editing(patient) as editor:
         found = await find(editor.connection, patient, shelf, condition, count, deleting=True)
         for chunk in chunks(found):
             await shelf.remove(editor, chunk)
     return json_reply({"acknowledged": True, "deletedCount": len(found), "n": len(found), "ok": 1})
 
 
-async def _write(shelf: Shelf, request: Request, patient: Patient) -> Response:
-    body, services = await read_body(request, MAX_JSON_BYTES), services_of(request)
-    is_light = len(body) <= MAX_LIGHT_BODY_BYTES
-    async with nullcontext() if is_light else services.heavy.turn():
-        parse = partial(_documents, body, MAX_DOCUMENT_BYTES[shelf.kind])
-        documents, is_array = parse() if is_light else await asyncio.to_thread(parse)
-        async with services.writer.editing(patient) as editor:
+async def _write(shelf: Shelf, request: Request, patient: Patient, body: Body, writer: HistoryWriter) -> Response:
+    documents, is_array = await body.parsed(partial(_documents, max_bytes=MAX_DOCUMENT_BYTES[shelf.kind]))
+    if shelf is ENTRIES and len(documents) <= MAX_RECORDS_TO_SHARE_A_COMMIT:
+        replies = await ENTRIES.store_few(writer, patient, documents)
+    else:
+        async with writer.editing(patient) as editor:
             replies = await shelf.store(editor, documents)
             if shelf is PROFILES:
                 await TREATMENTS.apply_new_profile(editor)
@@ -115,8 +121,7 @@ async def _write(shelf: Shelf, request: Request, patient: Patient) -> Response:
     return json_reply(replies if is_array or request.method == "POST" else replies[0])
 
 
-def _documents(body: bytes, max_bytes: int) -> tuple[list[Document], bool]:
-    sent = parse_json(body)
+def _documents(sent: object, max_bytes: int) -> tuple[list[Document], bool]:
     if not isinstance(sent, list | dict):
         raise Problem(400, "invalid_request", "the body must be a JSON object, or an array of them")
     items = sent if isinstance(sent, list) else [sent]
@@ -143,24 +148,11 @@ def _count(request: Request, default: int) -> int:
     return min(int(text), MAX_COUNT)
 
 
-def _add_route(path: str, endpoint: Endpoint, methods: list[str]) -> None:
-    async def answer(request: Request) -> Response:
-        try:
-            return await endpoint(request)
-        except Problem as problem:
-            # Where Nightscout's clients look for the cause.
-            description = "Invalid/Missing" if problem.status == 401 else problem.detail
-            problem.members |= {"message": HTTPStatus(problem.status).phrase, "description": description}
-            raise
-
-    router.add_api_route(f"/{path}{{tail:path}}", answer, methods=methods, name=f"nightscout_{path}")
-
-
-_METHODS = ["GET", "POST", "PUT", "DELETE"]
 # Before `profile`, whose route would take the `s` for its tail.
-_add_route("profiles", partial(_serve, PROFILES), _METHODS)
+_add_collection("profiles", PROFILES)
 for _shelf in (ENTRIES, DEVICE_STATUSES, TREATMENTS, PROFILES, ACTIVITY):
-    _add_route(_shelf.kind, partial(_serve, _shelf), _METHODS)
-_add_route("status", partial(_ask_site, site.status), ["GET"])
-_add_route("verifyauth", partial(_ask_site, site.verify_auth), ["GET"])
-_add_route("experiments/test", partial(_ask_site, site.check_upload_access), ["GET"])
+    _add_collection(_shelf.kind, _shelf)
+for _suffix in ("", "/", ".json", ".json/"):
+    routes.get(f"/status{_suffix}", auth.READ_OR_NO_SECRET, LIVE)(site.status)
+    routes.get(f"/verifyauth{_suffix}", auth.ANY_SECRET, LIVE)(site.verify_auth)
+    routes.get(f"/experiments/test{_suffix}", auth.WRITE, LIVE)(site.check_upload_access)

@@ -7,18 +7,22 @@ from typing import Protocol
 from sqlalchemy import Column, select
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.database.statements import CHUNK_ROWS
 from app.history.editor import Editor
 from app.nightscout.documents import Document, Held, time_in_id
 from app.nightscout.filters import Condition
 from app.patients.patient import Patient
 from app.plumbing.times import Period
+from app.plumbing.work import require_time
 from glucose.clock import DAY_S
 
 # What Nightscout searches when a filter names no date.
 RECENT_S = 4 * DAY_S
 # Such a search goes further back here, until it has passed over this many documents.
 MAX_UNDATED_MISSES = 2000
+# A search that finds or passes over more than this is heavy work.
+_MAX_SMALL_FOUND, _MAX_SMALL_MISSES = 2000, 8000
+# Converting and matching a page holds the event loop.
+_PAGE_DOCUMENTS = 250
 
 
 class Shelf(Protocol):
@@ -72,6 +76,8 @@ async def find(
         misses += len(page) - len(matching)
         if len(found) >= count or (scope is None and misses > MAX_UNDATED_MISSES and start_s < recent.start_s):
             break
+        if len(found) > _MAX_SMALL_FOUND or misses > _MAX_SMALL_MISSES:
+            require_time()
     return found[:count]
 
 
@@ -79,14 +85,14 @@ async def _pages(
     connection: AsyncConnection, patient: Patient, shelf: Shelf, periods: Iterable[Period], first_size: int
 ) -> AsyncIterator[tuple[int, list[Held]]]:
     """Each page holds whole seconds, so documents that share one are never split or repeated."""
-    size, end_s = min(first_size, CHUNK_ROWS), Period().end_s
+    size, end_s = min(first_size, _PAGE_DOCUMENTS), Period().end_s
     for period in sorted(periods, key=lambda period: -period.end_s):
         end_s = min(end_s, period.end_s)
         while period.start_s < end_s:
             start_s = await shelf.page_start_s(connection, patient, Period(period.start_s, end_s), size)
             page = await shelf.load(connection, patient, Period(start_s, end_s))
             yield start_s, sorted(page, key=lambda held: (held.time_ms, held.document["_id"]), reverse=True)
-            size, end_s = min(size * 8, CHUNK_ROWS), start_s
+            size, end_s = min(size * 8, _PAGE_DOCUMENTS), start_s
 
 
 async def nth_newest_s(

@@ -2,11 +2,10 @@
 
 import time
 
-from fastapi import Request, Response
+from fastapi import Response
 
-from app.nightscout.auth import authorize, offered_digests
+from app.nightscout.auth import Visitor
 from app.nightscout.documents import iso_ms
-from app.plumbing.problems import Problem
 from app.plumbing.routing import json_reply
 from glucose.units import Unit
 
@@ -16,9 +15,9 @@ NIGHTSCOUT_VERSION = "15.0.7"
 _THRESHOLDS = {"bgHigh": 260, "bgTargetTop": 180, "bgTargetBottom": 80, "bgLow": 55}
 
 
-async def status(request: Request) -> Response:
+async def status(visitor: Visitor) -> Response:
     """xDrip+ asks with no secret, and then learns nothing of any patient."""
-    unit = (await authorize(request)).patient.unit if offered_digests(request) else Unit.MG_DL
+    unit = visitor.patient.unit if visitor.patient else Unit.MG_DL
     now_ms = int(time.time() * 1000)
     settings = {"units": "mmol" if unit is Unit.MMOL_L else "mg/dl", "thresholds": _THRESHOLDS}
     return json_reply(
@@ -39,26 +38,20 @@ async def status(request: Request) -> Response:
     )
 
 
-async def verify_auth(request: Request) -> Response:
+async def verify_auth(visitor: Visitor) -> Response:
     """200 even for a bad secret, as in Nightscout."""
-    try:
-        access = await authorize(request)
-    except Problem as problem:
-        if problem.status not in (401, 404):
-            raise
-        access = None
+    is_known = visitor.patient is not None
     verdict = {
-        "canRead": access is not None,
-        "canWrite": access is not None and access.may_write,
+        "canRead": is_known,
+        "canWrite": visitor.may_write,
         "isAdmin": False,
-        "message": "OK" if access else "UNAUTHORIZED",
-        "rolefound": "FOUND" if access else "NOTFOUND",
-        "permissions": "ROLE" if access else "DEFAULT",
+        "message": "OK" if is_known else "UNAUTHORIZED",
+        "rolefound": "FOUND" if is_known else "NOTFOUND",
+        "permissions": "ROLE" if is_known else "DEFAULT",
     }
     return json_reply({"status": 200, "message": verdict})
 
 
-async def check_upload_access(request: Request) -> Response:
+async def check_upload_access() -> Response:
     """Uploaders test their settings here, so a token that cannot write must fail."""
-    await authorize(request, to_write=True)
     return json_reply({"status": "ok"})

@@ -8,8 +8,8 @@ import orjson
 from sqlalchemy import Row
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.database.statements import BatchStatement
-from app.history.events import Event
+from app.database.statements import Statement
+from app.history.events import EVENTS_BY_ID, Event
 from app.history.listing import to_event
 from app.history.readings import reading_id
 from app.history.receipts import Collection
@@ -25,59 +25,53 @@ _COLUMNS = {
     **{"shared_key": "text", "time_ms": "bigint", "event_type": "text", "body": "text", "sent": "text"},
     **{"event_collection": "text", "event_id": "text", "reading_s": "bigint", "reading_source": "smallint"},
 }
-_T = "nightscout_treatments"
-_SAME_EVENT = f"""events.patient_key = {_T}.patient_key
-    AND events.collection = {_T}.event_collection AND events.id = {_T}.event_id"""
+_SAME_EVENT = """events.patient_key = treatments.patient_key
+    AND events.collection = treatments.event_collection AND events.id = treatments.event_id"""
 
 
-def _rows_where(condition: str, **columns: str) -> BatchStatement:
-    return BatchStatement(
-        f"""SELECT {_T}.id AS treatment_id, part, part_count, {_T}.sender_key, time_ms, {_T}.event_type, body, sent,
-            events.collection, events.id, events.time_s, events.kind, events.amount, events.duration_minutes,
-            reading_s, readings.mg_dl, readings.out_of_range
-        FROM {{batch}} LOOK UP {_T} ON ({_T}.patient_key = batch.patient_key AND {condition})
-        LEFT JOIN events ON {_SAME_EVENT}
-        LEFT JOIN readings ON readings.patient_key = {_T}.patient_key
-            AND readings.time_s = reading_s AND readings.source = reading_source""",
-        patient_key="bigint",
-        **columns,
+def _rows_where(condition: str, **batch: str) -> Statement:
+    """The patient's treatments that meet the condition, with their records."""
+    columns = """treatments.id AS treatment_id, part, part_count, sender_key, time_ms, event_type, body, sent,
+        events.collection, events.id, events.time_s, events.kind, events.amount, events.duration_minutes,
+        reading_s, readings.mg_dl, readings.out_of_range"""
+    wanted = f"treatments.patient_key = batch.patient_key AND {condition}"
+    with_records = f"""LEFT JOIN events ON {_SAME_EVENT}
+        LEFT JOIN readings ON readings.patient_key = treatments.patient_key
+        AND readings.time_s = reading_s AND readings.source = reading_source"""
+    return Statement(
+        f"""SELECT {columns} FROM batch CROSS JOIN LATERAL (
+            SELECT * FROM nightscout_treatments AS treatments WHERE {wanted} OFFSET 0
+        ) AS treatments {with_records}""",
+        sqlite=f"SELECT {columns} FROM batch CROSS JOIN nightscout_treatments AS treatments ON {wanted} {with_records}",
+        batch={"patient_key": "bigint", **batch},
     )
 
 
 _IN_PERIOD = "time_ms >= batch.start_s * 1000 AND time_ms < batch.end_s * 1000"
-_BY_ID = _rows_where(f"{_T}.id = batch.wanted", wanted="text")
+_BY_ID = _rows_where("treatments.id = batch.wanted", wanted="text")
 _BY_KEY = _rows_where("sender_key = batch.wanted", wanted="text")
 _BY_SHARED_KEY = _rows_where("shared_key = batch.wanted", wanted="text")
 _BY_PERIOD = _rows_where(_IN_PERIOD, start_s="bigint", end_s="bigint")
 _BY_TYPE = _rows_where(f"{_IN_PERIOD} AND event_type = batch.wanted", start_s="bigint", end_s="bigint", wanted="text")
-_EVENTS = BatchStatement(
-    f"""SELECT events.*, {_T}.id AS treatment_id FROM {{batch}} LOOK UP events ON (
-    events.patient_key = batch.patient_key
-    AND events.time_s >= batch.start_s AND events.time_s < batch.end_s) ALONG time_s
-    LEFT JOIN {_T} ON {_SAME_EVENT}""",
-    patient_key="bigint",
-    start_s="bigint",
-    end_s="bigint",
+_EVENT_WITHIN = "events.patient_key = batch.patient_key AND events.time_s >= start_s AND events.time_s < end_s"
+_EVENTS = Statement(
+    f"""SELECT events.*, treatments.id AS treatment_id FROM batch
+    CROSS JOIN LATERAL (SELECT * FROM events WHERE {_EVENT_WITHIN} ORDER BY time_s OFFSET 0) AS events
+    LEFT JOIN nightscout_treatments AS treatments ON {_SAME_EVENT}""",
+    sqlite=f"""SELECT events.*, treatments.id AS treatment_id FROM batch CROSS JOIN events ON {_EVENT_WITHIN}
+    LEFT JOIN nightscout_treatments AS treatments ON {_SAME_EVENT}""",
+    batch={"patient_key": "bigint", "start_s": "bigint", "end_s": "bigint"},
 )
-_EVENT_KEY = {"patient_key": "bigint", "collection": "text", "id": "text"}
-_EVENT_TIMES = BatchStatement(
-    """SELECT events.collection, events.id, events.time_s FROM {batch} LOOK UP events ON (
-    events.patient_key = batch.patient_key AND events.collection = batch.collection AND events.id = batch.id)""",
-    **_EVENT_KEY,
+_DESCRIBES = """nightscout_treatments.patient_key = batch.patient_key
+    AND event_collection = batch.collection AND event_id = batch.id"""
+_DESCRIBED = Statement(
+    f"SELECT collection, id FROM batch WHERE (SELECT 1 FROM nightscout_treatments WHERE {_DESCRIBES} LIMIT 1) = 1",
+    batch={"patient_key": "bigint", "collection": "text", "id": "text"},
 )
-_DESCRIBED = BatchStatement(
-    f"""SELECT event_collection, event_id FROM {{batch}} LOOK UP {_T} ON ({_T}.patient_key = batch.patient_key
-    AND event_collection = batch.collection AND event_id = batch.id)""",
-    **_EVENT_KEY,
-)
-_INSERT = BatchStatement(
-    f"INSERT INTO nightscout_treatments ({', '.join(_COLUMNS)}) SELECT * FROM {{batch}}", **_COLUMNS
-)
-_DELETE = BatchStatement(
-    "DELETE FROM nightscout_treatments WHERE (patient_key, id, part) IN (SELECT * FROM {batch})",
-    patient_key="bigint",
-    id="text",
-    part="smallint",
+_INSERT = Statement(f"INSERT INTO nightscout_treatments ({', '.join(_COLUMNS)}) SELECT * FROM batch", batch=_COLUMNS)
+_DELETE = Statement(
+    "DELETE FROM nightscout_treatments WHERE (patient_key, id, part) IN (SELECT * FROM batch)",
+    batch={"patient_key": "bigint", "id": "text", "part": "smallint"},
 )
 
 
@@ -135,7 +129,7 @@ class TreatmentRows:
         return [FoundEvent(to_event(row), row.treatment_id, row.import_id is not None) for row in rows]
 
     async def event_times_s(self, keys: Iterable[RecordKey]) -> dict[RecordKey, int]:
-        rows = await self._run(_EVENT_TIMES, ((collection.value, one) for collection, one in keys))
+        rows = await self._run(EVENTS_BY_ID, ((collection.value, one) for collection, one in keys))
         return {(Collection(row.collection), row.id): row.time_s for row in rows}
 
     async def described(self, keys: Iterable[RecordKey]) -> set[RecordKey]:
@@ -156,7 +150,7 @@ class TreatmentRows:
     async def delete(self, ids_and_parts: Iterable[tuple[str, int]]) -> None:
         await self._run(_DELETE, ids_and_parts)
 
-    async def _run(self, statement: BatchStatement, parameters: Iterable[tuple[Any, ...]]) -> Sequence[Any]:
+    async def _run(self, statement: Statement, parameters: Iterable[tuple[Any, ...]]) -> Sequence[Any]:
         return await statement.run(self._connection, [(self._patient_key, *values) for values in set(parameters)])
 
 

@@ -1,1 +1,1 @@
-"""Patients, their settings and their tokens."""
+"""Patients and their settings."""

@@ -5,7 +5,7 @@ from functools import cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from app.database.statements import BatchStatement
+from app.database.statements import Statement
 from glucose.clock import ZoneClock
 from glucose.units import Unit
 from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE
@@ -15,8 +15,10 @@ is_valid_id = re.compile(ID_PATTERN).fullmatch
 
 PATIENT_COLUMNS = ("patient_key", "id", "timezone", "unit", "low_soon_chance", "high_soon_chance", "model_id")
 PATIENT_COLUMNS_SQL = ", ".join(f"patients.{name}" for name in PATIENT_COLUMNS)
-PATIENTS_BY_ID = BatchStatement(
-    f"SELECT {PATIENT_COLUMNS_SQL} FROM {{batch}} LOOK UP patients ON (patients.id = batch.id)", id="text"
+PATIENTS_BY_ID = Statement(
+    f"SELECT {PATIENT_COLUMNS_SQL} FROM batch, LATERAL (SELECT * FROM patients WHERE id = batch.id OFFSET 0) patients",
+    sqlite=f"SELECT {PATIENT_COLUMNS_SQL} FROM batch CROSS JOIN patients ON patients.id = batch.id",
+    batch={"id": "text"},
 )
 
 

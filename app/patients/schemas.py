@@ -1,11 +1,9 @@
-"""Bodies and replies about patients and their tokens."""
+"""Bodies and replies about patients."""
 
-from datetime import datetime
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
-from app.access.tokens import Scope
 from app.patients.patient import ID_PATTERN, Patient
 from glucose.clock import parse_zone
 from glucose.units import Unit
@@ -67,19 +65,3 @@ class PatientReply(BaseModel):
 class CreatedPatient(PatientReply):
     token: str = Field(description="A `write` token, which also reads. It is shown this once.")
     token_id: str
-
-
-class NewToken(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    scope: Scope
-
-
-class TokenReply(BaseModel):
-    id: str = Field(examples=["5f0c1d9a7b3e2c48"])
-    scope: Scope
-    created: datetime
-
-
-class CreatedToken(TokenReply):
-    token: str = Field(description="Shown this once.")

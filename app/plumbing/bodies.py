@@ -1,12 +1,13 @@
-"""Request bodies. Routes read them after the guard has passed, within limits, whatever their Content-Type says."""
+"""Request bodies, whatever their Content-Type says. A large one waits its turn on disk, still packed."""
 
 import asyncio
 import gzip
 import io
 import json
+import tempfile
 import zlib
-from collections.abc import AsyncGenerator
-from typing import Any, TypeVar
+from collections.abc import AsyncGenerator, Callable
+from typing import IO, Any, TypeVar
 
 import orjson
 from fastapi import Request
@@ -15,60 +16,151 @@ from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
-from app.plumbing.problems import Problem, invalid_fields, invalid_request
+from app.plumbing.problems import Problem, invalid_fields, invalid_request, unavailable
+from app.plumbing.work import LIGHT_BODY_BYTES, MB
 
 Model = TypeVar("Model", bound=BaseModel)
+Parsed = TypeVar("Parsed")
 
-MB = 2**20
-MAX_JSON_BYTES = 10 * MB
 MAX_IMPORT_BYTES = 100 * MB
-# A larger body is parsed off the event loop, and takes its turn with the imports.
-MAX_LIGHT_BODY_BYTES = 2**16
 MAX_SILENCE_S = 30
+MAX_FIELDS = 1000
 MULTIPART_FRAMING_BYTES = 2**16
 
 
 def too_large(max_bytes: int) -> Problem:
+    if max_bytes < MB:
+        return Problem(413, "too_large", f"the body is over {max_bytes // 1024} KB, once decompressed")
     return Problem(413, "too_large", f"the body is over {max_bytes // MB} MB, once decompressed: send it in parts")
 
 
-async def read_body(request: Request, max_bytes: int) -> bytes:
-    """The body, with its `Content-Encoding` undone."""
-    declared = request.headers.get("content-length", "")
-    if declared.isdecimal() and int(declared) > max_bytes:
-        raise too_large(max_bytes)
-    received, more = io.BytesIO(), True
-    while more:
+class Body:
+    """The route receives it after the guard has passed, and closes it."""
+
+    def __init__(self, request: Request, max_bytes: int) -> None:
+        self._request, self._max_bytes = request, max_bytes
+        content_type = request.headers.get("content-type", "").lower()
+        self._is_form = content_type.startswith("multipart/form-data") and "boundary=" in content_type
+        self._max_framed_bytes = max_bytes + MULTIPART_FRAMING_BYTES * self._is_form
+        self._file: IO[bytes] = io.BytesIO()
+        self._is_packed = False
+        self.is_light = True
+
+    async def receive(self) -> None:
+        headers = self._request.headers
+        declared = headers.get("content-length", "")
+        if declared.isdecimal() and int(declared) > self._max_framed_bytes:
+            raise too_large(self._max_bytes)
+        more = True
+        while more:
+            try:
+                async with asyncio.timeout(MAX_SILENCE_S):
+                    message = await self._request.receive()
+            except TimeoutError:
+                raise Problem(408, "body_stalled", f"no part of the body came for {MAX_SILENCE_S} seconds") from None
+            if message["type"] == "http.disconnect":
+                raise ClientDisconnect
+            self._append(message.get("body", b""))
+            more = message.get("more_body", False)
+        encoding = headers.get("content-encoding", "identity").strip().lower()
+        if encoding not in ("identity", "gzip", "x-gzip"):
+            detail = f"Content-Encoding {encoding!r} is not supported: use gzip or none"
+            raise Problem(415, "unsupported_encoding", detail)
+        self._is_packed = encoding != "identity"
+        if self._is_packed and self.is_light:
+            self.is_light = self._unpack_into(io.BytesIO(), LIGHT_BODY_BYTES)
+        if not self.is_light and self._max_bytes <= LIGHT_BODY_BYTES:
+            raise too_large(self._max_bytes)
+
+    def close(self) -> None:
+        self._file.close()
+
+    async def parsed(self, parse: Callable[[Any], Parsed]) -> Parsed:
+        """What `parse` makes of the JSON. Unless the body is light, all of that happens off the event loop."""
+
+        def read() -> Parsed:
+            return parse(parse_json(self._unpacked().read()))
+
+        return read() if self.is_light else await asyncio.to_thread(read)
+
+    async def model(self, model: type[Model]) -> Model:
+        def validate(content: Any) -> Model:
+            # Each unknown field would be an error of its own, made without a pause for other threads.
+            if isinstance(content, dict) and len(content) > MAX_FIELDS:
+                raise Problem(413, "too_large", f"the body has more than {MAX_FIELDS} fields")
+            try:
+                return model.model_validate(content)
+            except ValidationError as error:
+                raise invalid_fields(error.errors(include_input=False)) from error
+
+        return await self.parsed(validate)
+
+    async def upload(self) -> tuple[IO[bytes], dict[str, str]]:
+        """A file, raw or as the one file of a multipart form, and that form's other fields. Read it in a thread."""
+        whole = await asyncio.to_thread(self._unpacked)
+        if not self._is_form:
+            return whole, {}
+
+        async def pieces() -> AsyncGenerator[bytes, None]:
+            while piece := await asyncio.to_thread(whole.read, MB):
+                yield piece
+
         try:
-            async with asyncio.timeout(MAX_SILENCE_S):
-                message = await request.receive()
-        except TimeoutError:
-            raise Problem(408, "body_stalled", f"no part of the body came for {MAX_SILENCE_S} seconds") from None
-        if message["type"] == "http.disconnect":
-            raise ClientDisconnect
-        received.write(message.get("body", b""))
-        more = message.get("more_body", False)
-        if received.tell() > max_bytes:
-            raise too_large(max_bytes)
-    encoding = request.headers.get("content-encoding", "identity").strip().lower()
-    if encoding == "identity":
-        return received.getvalue()
-    if encoding not in ("gzip", "x-gzip"):
-        raise Problem(415, "unsupported_encoding", f"Content-Encoding {encoding!r} is not supported: use gzip or none")
-    return await asyncio.to_thread(_gunzip, received.getvalue(), max_bytes)
+            form = await MultiPartParser(self._request.headers, pieces(), max_files=1, max_fields=16).parse()
+        except (MultiPartException, ValueError) as error:
+            raise Problem(400, "invalid_form", f"the multipart form cannot be read: {error}") from error
+        files = [part for _, part in form.multi_items() if isinstance(part, UploadFile)]
+        if not files:
+            raise invalid_request("the form holds no file")
+        self._replace_file(files[0].file)
+        if (files[0].size or 0) > self._max_bytes:
+            raise too_large(self._max_bytes)
+        return self._file, {name: part for name, part in form.items() if isinstance(part, str)}
+
+    def _append(self, piece: bytes) -> None:
+        size = self._file.tell() + len(piece)
+        if size > self._max_framed_bytes:
+            raise too_large(self._max_bytes)
+        try:
+            if self.is_light and size > LIGHT_BODY_BYTES:
+                self._file.seek(0)
+                piece, self.is_light = self._file.read() + piece, False
+                self._replace_file(tempfile.TemporaryFile())  # noqa: SIM115
+            self._file.write(piece)
+        except OSError as error:
+            raise _no_room(error) from error
+
+    def _unpacked(self) -> IO[bytes]:
+        try:
+            if self._is_packed and not self._unpack_into(tempfile.TemporaryFile(), self._max_framed_bytes):  # noqa: SIM115
+                raise too_large(self._max_bytes)
+            self._file.seek(0)
+        except OSError as error:
+            raise _no_room(error) from error
+        return self._file
+
+    def _unpack_into(self, target: IO[bytes], max_bytes: int) -> bool:
+        """Whether it fitted. If not, the body stays packed."""
+        self._file.seek(0)
+        try:
+            with gzip.open(self._file) as stream:
+                while target.tell() <= max_bytes and (piece := stream.read(LIGHT_BODY_BYTES + 1)):
+                    target.write(piece)
+            if target.tell() <= max_bytes:
+                self._file, target, self._is_packed = target, self._file, False
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise Problem(400, "invalid_encoding", f"the body is not valid gzip: {error}") from error
+        finally:
+            target.close()
+        return not self._is_packed
+
+    def _replace_file(self, file: IO[bytes]) -> None:
+        self._file.close()
+        self._file = file
 
 
-def _gunzip(data: bytes, max_bytes: int) -> bytes:
-    try:
-        # Measured first, piece by piece, so that a body which expands past the limit takes no memory.
-        with gzip.open(io.BytesIO(data)) as stream:
-            while stream.read(MB):
-                if stream.tell() > max_bytes:
-                    raise too_large(max_bytes)
-            stream.seek(0)
-            return stream.read()
-    except (OSError, EOFError, zlib.error) as error:
-        raise Problem(400, "invalid_encoding", f"the body is not valid gzip: {error}") from error
+def _no_room(error: OSError) -> Problem:
+    return unavailable("overloaded", f"the body cannot be kept in the folder for temporary files: {error.strerror}")
 
 
 def parse_json(body: bytes) -> Any:
@@ -83,40 +175,3 @@ def parse_json(body: bytes) -> Any:
         raise Problem(400, "invalid_json", "the JSON is nested too deeply") from None
     except ValueError as error:
         raise Problem(400, "invalid_json", f"the body is not valid JSON: {error}") from error
-
-
-async def read_json(request: Request) -> Any:
-    return parse_json(await read_body(request, MAX_JSON_BYTES))
-
-
-async def read_model(request: Request, model: type[Model]) -> Model:
-    try:
-        return model.model_validate(await read_json(request))
-    except ValidationError as error:
-        raise invalid_fields(error.errors(include_input=False)) from error
-
-
-async def read_upload(request: Request, max_bytes: int) -> tuple[bytes, dict[str, str]]:
-    """A file, raw or as the one file of a multipart form, and that form's other fields."""
-    content_type = request.headers.get("content-type", "").lower()
-    if not (content_type.startswith("multipart/form-data") and "boundary=" in content_type):
-        return await read_body(request, max_bytes), {}
-
-    async def body() -> AsyncGenerator[bytes, None]:
-        whole = await read_body(request, max_bytes + MULTIPART_FRAMING_BYTES)
-        for start in range(0, len(whole), MB):
-            yield whole[start : start + MB]
-
-    try:
-        form = await MultiPartParser(request.headers, body(), max_files=1, max_fields=16).parse()
-    except (MultiPartException, ValueError) as error:
-        raise Problem(400, "invalid_form", f"the multipart form cannot be read: {error}") from error
-    try:
-        files = [part for _, part in form.multi_items() if isinstance(part, UploadFile)]
-        if not files:
-            raise invalid_request("the form holds no file")
-        if (files[0].size or 0) > max_bytes:
-            raise too_large(max_bytes)
-        return await files[0].read(), {name: part for name, part in form.items() if isinstance(part, str)}
-    finally:
-        await form.close()

@@ -6,18 +6,21 @@ from functools import cache
 from http import HTTPMethod
 
 from fastapi import FastAPI, Request
+from fastapi.routing import APIRoute
 from prometheus_client import Histogram
 from starlette.requests import ClientDisconnect
 from starlette.types import Message, Receive, Scope, Send
 
 from app.plumbing.metrics import REQUEST_SECONDS
 from app.plumbing.problems import Problem, internal_error, overloaded
-from app.plumbing.routing import LeanRoute
+from app.plumbing.routes import Route
+from app.plumbing.work import LIGHT_BODY_BYTES, MB
 
 log = logging.getLogger(__name__)
 
 MAX_REQUESTS_IN_FLIGHT = 2048
-MAX_BODY_BYTES_IN_FLIGHT = 512 * 2**20
+# Large bodies wait in temporary files.
+MAX_BODY_BYTES_IN_FLIGHT = 8192 * MB
 CLIENT_HUNG_UP = 499
 SLOW_REQUEST_S = 5
 _METHODS = frozenset(method.value for method in HTTPMethod)
@@ -26,11 +29,17 @@ _API_HEADERS = [*_HEADERS, (b"cache-control", b"no-store")]
 
 
 class Supervisor:
-    """It calls lean routes itself: the framework's six layers would cost them a tenth of their time."""
+    """It finds the route itself, and leaves to the framework only its docs, static files, 404 and 405."""
 
     def __init__(self, app: FastAPI, access_log: bool) -> None:
-        self._app, self._access_log = app.build_middleware_stack(), access_log
-        self._lean_routes = [route for route in app.routes if isinstance(route, LeanRoute)]
+        self._app, self._state, self._access_log = app.build_middleware_stack(), app.state, access_log
+        self._routes: dict[str, list[Route]] = {}
+        for route in app.routes:
+            if isinstance(route, Route):
+                for method in route.methods or ():
+                    self._routes.setdefault(method, []).append(route)
+            elif isinstance(route, APIRoute) and not route.path.startswith("/docs"):
+                raise TypeError(f"the route {route.path} must declare its guard and its kind of work")
         self._requests = 0
         self._body_bytes = 0
 
@@ -46,7 +55,7 @@ class Supervisor:
             body_bytes += size
             self._body_bytes += size
             # Small bodies always pass, so that a crowd of imports cannot shut out the live feeds.
-            if self._body_bytes > MAX_BODY_BYTES_IN_FLIGHT and body_bytes > 2**16:
+            if self._body_bytes > MAX_BODY_BYTES_IN_FLIGHT and body_bytes > LIGHT_BODY_BYTES:
                 raise overloaded()
             return message
 
@@ -62,9 +71,10 @@ class Supervisor:
         try:
             if self._requests > MAX_REQUESTS_IN_FLIGHT and scope["path"] != "/healthz":
                 raise overloaded()
-            for route in self._lean_routes:
-                if route.claims(scope):
-                    response = await route.endpoint(Request(scope, counting_receive))
+            for route in self._routes.get(scope["method"], ()):
+                if found := route.path_regex.match(scope["path"]):
+                    scope["route"], scope["path_params"] = route, found.groupdict()
+                    response = await route.answer(Request(scope, counting_receive), self._state.services.parts)
                     return await response(scope, receive, noting_send)
             await self._app(scope, counting_receive, noting_send)
         except Problem as problem:

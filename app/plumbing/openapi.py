@@ -45,6 +45,8 @@ def complete_document(app: FastAPI) -> None:
 
 def _completed(document: dict[str, Any]) -> dict[str, Any]:
     schemas = document["components"]["schemas"]
+    bearer = {"type": "http", "scheme": "bearer", "description": "The admin token, a clinic's or a patient's."}
+    document["components"]["securitySchemes"] = {"HTTPBearer": bearer}
     schemas["Problem"] = ProblemDocument.model_json_schema()
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)

@@ -6,7 +6,6 @@ from typing import Any
 
 import orjson
 from fastapi import FastAPI, Request, Response
-from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
@@ -75,17 +74,11 @@ def invalid_fields(errors: Sequence[Any]) -> Problem:
 
 
 def answer_errors_with_problems(app: FastAPI) -> None:
-    @app.exception_handler(Problem)
-    async def own(request: Request, problem: Problem) -> Response:
-        return problem.response()
+    """For what the framework still answers: see `Supervisor`."""
 
     @app.exception_handler(Exception)
     async def unforeseen(request: Request, error: Exception) -> Response:
         return internal_error().response()
-
-    @app.exception_handler(RequestValidationError)
-    async def invalid(request: Request, error: RequestValidationError) -> Response:
-        return invalid_fields(error.errors()).response()
 
     @app.exception_handler(HTTPException)
     async def from_framework(request: Request, error: HTTPException) -> Response:

@@ -1,13 +1,11 @@
-"""What routes are declared and answered with."""
+"""Parameters and replies that many routes share."""
 
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, Generic, TypeVar
 
 import orjson
-from fastapi import Query, Request, Response
-from fastapi.routing import APIRoute
+from fastapi import Query, Response
 from pydantic import BaseModel, Field
-from starlette.types import Scope
 
 from app.plumbing.problems import invalid_request
 from glucose.units import Unit
@@ -38,24 +36,6 @@ class NoticeReply(BaseModel):
 
 class CsvResponse(Response):
     media_type = "text/csv"
-
-
-class LeanRoute(APIRoute):
-    """For the requests that every patient makes every five minutes.
-
-    FastAPI's handling of parameters costs more than their real work. So the endpoint gets the bare request and must
-    call its guard itself: this route's `dependencies` only describe it in OpenAPI, and are never run.
-    """
-
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        return self.endpoint
-
-    def claims(self, scope: Scope) -> bool:
-        """Whether the request is for this route. If so, the scope is completed as the router would."""
-        if scope["method"] not in (self.methods or ()) or not (found := self.path_regex.match(scope["path"])):
-            return False
-        scope["route"], scope["path_params"] = self, found.groupdict()
-        return True
 
 
 def to_json(content: Any) -> bytes:

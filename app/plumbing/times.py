@@ -44,14 +44,18 @@ def parse_iso(text: str) -> datetime:
 
 
 def parse_at(text: str | None, zone: tzinfo) -> int:
-    return math.floor(time.time() if text is None else _seconds("at", text, zone))
+    return int(time.time()) if text is None else parse_time("at", text, zone)
+
+
+def parse_time(name: str, text: str, zone: tzinfo) -> int:
+    return math.floor(_seconds(name, text, zone))
 
 
 def parse_period(start: str | None, end: str | None, zone: tzinfo) -> Period:
     # Cut like a record's own time, so that a bound equal to a posted time falls on that record.
     period = Period(
-        EARLIEST_S if start is None else math.floor(_seconds("from", start, zone)),
-        LATEST_S if end is None else math.floor(_seconds("to", end, zone)),
+        EARLIEST_S if start is None else parse_time("from", start, zone),
+        LATEST_S if end is None else parse_time("to", end, zone),
     )
     if period.start_s > period.end_s:
         raise invalid_request("`from` is later than `to`")

@@ -5,6 +5,7 @@ from collections import Counter, OrderedDict
 
 from app.database.connections import Database
 from app.plumbing.problems import Problem, unavailable
+from app.plumbing.turns import Turns
 from app.registry.store import bundle_data
 from models.bundle import Bundle, BundleError, Forecaster, UnknownMethodError, choose_forecasters, read_bundle
 from models.graph import Graph
@@ -30,7 +31,7 @@ class BundleCache:
         self._free_bytes = megabytes * 2**20
         self._held: OrderedDict[str, Bundle] = OrderedDict()
         self._session_users: Counter[bytes] = Counter()
-        self._loading = asyncio.Semaphore(_MAX_LOADING)
+        self._loading = Turns("bundles", _MAX_LOADING)
 
     async def get(self, model_id: str) -> Bundle:
         if model_id not in self._held:

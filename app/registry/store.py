@@ -11,7 +11,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.database.tables import assignments, bundles, patients
 from app.patients.patient import Patient, is_valid_id
-from app.patients.store import change_patient, lock_patient
+from app.patients.store import change_patient
 from app.plumbing.problems import Problem
 from glucose.clock import iso_utc
 from models.bundle import Bundle, shipped_bundle
@@ -42,10 +42,12 @@ def summary_of(bundle: Bundle) -> Entry:
 
 
 async def register(connection: AsyncConnection, bundle: Bundle, data: bytes, owner: Patient | None) -> Entry:
-    """Registering the same again changes nothing. Each owner has a copy of their own, which is erased with them."""
+    """Registering the same again changes nothing. Each owner has a copy of their own, which is erased with them.
+
+    The owner must be locked.
+    """
     model_id = bundle.id
     if owner is not None:
-        await lock_patient(connection, owner)
         model_id = hashlib.sha256(f"{bundle.id} {owner.key}".encode()).hexdigest()[: len(bundle.id)]
     row = {
         "id": model_id,
@@ -95,9 +97,8 @@ async def delete_bundle(connection: AsyncConnection, model_id: str) -> Entry:
     return entry
 
 
-async def assign(connection: AsyncConnection, patient: Patient, model_id: str | None) -> Entry:
-    """None returns the patient to the shipped model."""
-    revision = await lock_patient(connection, patient)
+async def assign(connection: AsyncConnection, patient: Patient, revision: int, model_id: str | None) -> Entry:
+    """The patient must be locked. None returns them to the shipped model."""
     if model_id is not None:
         owner_id = (await find_bundle(connection, model_id, lock=True))["patient_id"]
         if owner_id not in (None, patient.id):

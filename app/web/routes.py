@@ -3,12 +3,15 @@
 import mimetypes
 from pathlib import Path
 
-from fastapi import APIRouter, Response
+from fastapi import Response
 from fastapi.responses import HTMLResponse
+from starlette.routing import Mount
 from starlette.staticfiles import StaticFiles
 from starlette.types import Scope
 
-from app.services import ServicesOfApp
+from app.plumbing.routes import PUBLIC, Routes
+from app.plumbing.work import LIVE
+from app.settings import Settings
 
 _FOLDER = Path(__file__).parent
 _PAGE = (_FOLDER / "index.html").read_text(encoding="utf-8")
@@ -43,10 +46,11 @@ class _PageFiles(StaticFiles):
         return response
 
 
-router = APIRouter(include_in_schema=False)
-router.mount("/static", _PageFiles(directory=_FOLDER / "static"))
+routes = Routes(include_in_schema=False)
+static_files = Mount("/static", _PageFiles(directory=_FOLDER / "static"))
 
 
-@router.api_route("/", methods=["GET", "HEAD"])
-async def page(services: ServicesOfApp) -> Response:
-    return HTMLResponse(_DEMO_PAGE if services.settings.demo_token else _PAGE, headers=_HEADERS)
+@routes.head("/", PUBLIC, LIVE)
+@routes.get("/", PUBLIC, LIVE)
+async def page(settings: Settings) -> Response:
+    return HTMLResponse(_DEMO_PAGE if settings.demo_token else _PAGE, headers=_HEADERS)

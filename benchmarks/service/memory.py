@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 import onnx
 
+from app.patients.store import changing
 from app.registry import store
 from app.services import Services
 from app.settings import Settings
@@ -45,9 +46,9 @@ async def assign_personal_bundles(clinic: Clinic) -> None:
     services = Services(Settings(clinic.database_url, ADMIN_TOKEN))
     for patient in filter(None, await services.directory.find_patients(list(clinic.tokens))):
         data = personal_bundle(patient.key)
-        async with services.database.write() as connection:
+        async with changing(services.database, patient) as (connection, revision):
             entry = await store.register(connection, read_bundle(data), data, patient)
-            await store.assign(connection, patient, entry["id"])
+            await store.assign(connection, patient, revision, entry["id"])
     await services.close()
 
 

@@ -46,7 +46,7 @@ def database_url(backend, request, tmp_path):
     if backend == "sqlite":
         return f"sqlite:///{shutil.copy(request.getfixturevalue('migrated_sqlite'), tmp_path)}"
     url = request.getfixturevalue("migrated_postgresql")
-    run_sql(url, "DELETE FROM patients", "DELETE FROM bundles", "DELETE FROM audit")
+    run_sql(url, "DELETE FROM patients", "DELETE FROM bundles", "DELETE FROM audit", "DELETE FROM clinic_tokens")
     return url
 
 

@@ -36,7 +36,7 @@ def run_sql(database_url, *statements):
     """The rows of the last statement."""
 
     async def run():
-        engine = make_engine(parse_url(database_url), writes=False, connections=1)
+        engine = make_engine(parse_url(database_url))
         try:
             async with engine.connect() as connection:
                 for statement in statements:

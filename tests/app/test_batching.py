@@ -85,7 +85,7 @@ def test_jobs_take_turns_in_a_bounded_queue():
         work, release, running = Turns("test", running=2, waiting=3), asyncio.Event(), []
 
         async def job():
-            async with work.turn():
+            async with work:
                 running.append(1)
                 await release.wait()
 

@@ -16,7 +16,7 @@ from tests.app.servers import free_port, run_sql
 
 def test_the_migrations_build_the_tables_that_the_code_describes(database_url):
     async def differences():
-        engine = make_engine(parse_url(database_url), writes=False, connections=1)
+        engine = make_engine(parse_url(database_url))
         async with engine.connect() as connection:
             found = await connection.run_sync(lambda sync: compare_metadata(MigrationContext.configure(sync), metadata))
         await engine.dispose()
@@ -27,7 +27,7 @@ def test_the_migrations_build_the_tables_that_the_code_describes(database_url):
 
 def test_every_table_of_a_patients_data_is_keyed_by_them_and_erased_with_them():
     for table in metadata.tables.values():
-        if table.name not in ("patients", "audit"):
+        if table.name not in ("patients", "audit", "clinic_tokens"):
             assert {key.ondelete for key in table.c.patient_key.foreign_keys} == {"CASCADE"}, table.name
             assert table.name == "bundles" or next(iter(table.primary_key)).name == "patient_key", table.name
 
@@ -37,9 +37,9 @@ def test_a_plan_made_while_the_events_are_few_takes_the_index_that_many_need(pos
     run_sql(url, "VACUUM ANALYZE")
 
     def plan(statement, arguments):
-        return str(run_sql(url, f"PREPARE x AS {statement._postgresql}", f"EXPLAIN EXECUTE x({arguments})"))
+        return str(run_sql(url, f"PREPARE x AS {statement.postgresql}", f"EXPLAIN EXECUTE x({arguments})"))
 
-    assert "using events_pkey" in plan(events._BY_ID, "'{1}', '{carbs}', '{a}'")
+    assert "using events_pkey" in plan(events.EVENTS_BY_ID, "'{1}', '{carbs}', '{a}'")
     assert "using ix_events_time" in plan(events._BY_MINUTE, "'{1}', '{0}'")
 
 

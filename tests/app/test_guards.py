@@ -26,7 +26,9 @@ OWN_PATIENT = re.compile(
     r"|\w+ /v1/patients/\{patient_id\}/(readings|insulin|carbs|imports|export|forecast|backtest|accuracy)(/.+)?"
 )
 # Nightscout's clients ask these two before they have a secret, so they answer without saying anything of a patient.
-ASKED_WITHOUT_A_SECRET = {"GET /api/v1/status", "GET /api/v1/verifyauth"}
+ASKED_WITHOUT_A_SECRET = {
+    f"GET /api/v1/{name}{end}" for name in ("status", "verifyauth") for end in ("", "/", ".json", ".json/")
+}
 NIGHTSCOUT_COLLECTIONS = ("entries", "treatments", "profile", "devicestatus", "activity")
 PERIOD = {"from": iso_utc(NOON - 24 * HOUR), "to": iso_utc(NOON + HOUR)}
 
@@ -107,7 +109,7 @@ def test_a_read_only_token_reads_its_own_patient_and_changes_nothing(client, vic
 
     for route, reply in walk(bearer(token["token"])):
         if " /api/" in route:
-            is_reading = route.startswith("GET") and not route.endswith("experiments/test")
+            is_reading = route.startswith("GET") and "experiments/test" not in route
             assert reply.status_code == (200 if is_reading else 401), route
         elif OWN_PATIENT.fullmatch(route) and route.startswith("GET"):
             assert reply.status_code in (200, 409), route

@@ -13,8 +13,9 @@ from contextlib import ExitStack
 import psutil
 import pytest
 
-from app.plumbing.bodies import MAX_IMPORT_BYTES, MAX_JSON_BYTES, MB
+from app.plumbing.bodies import MAX_IMPORT_BYTES
 from app.plumbing.middleware import MAX_REQUESTS_IN_FLIGHT
+from app.plumbing.work import MAX_JSON_BYTES, MB
 from app.server import raise_open_file_limit
 from glucose.clock import iso_utc
 from models.bundle import MAX_BUNDLE_BYTES
@@ -96,7 +97,7 @@ def test_what_expands_past_the_limit_is_refused(server, patient):
 def test_deep_or_crowded_json_is_refused(server, patient):
     url = f"{patient.url}/readings"
 
-    for path in (url, "/v1/patients"):
+    for path in (url, "/v1/forecasts"):
         assert problem(server.client.post(path, content="[" * 10**6 + "]" * 10**6)) == (400, "invalid_json")
     assert problem(server.client.post(url, content="[" + "{}," * 3_000_000 + "{}]")) == (413, "too_large")
     assert problem(server.client.post("/v1/forecasts", json={"patient_ids": [0] * 10**6})) == (422, "invalid_request")

@@ -96,7 +96,8 @@ def test_erasing_a_patient_leaves_nothing_of_theirs_and_all_of_the_others(client
         client.portal.call(client.app.state.services.forecasts._profiles.drain)
 
     def rows():
-        return {name: run_sql(database_url, f"SELECT * FROM {name}") for name in metadata.tables if name != "audit"}
+        of_patients = metadata.tables.keys() - {"audit", "clinic_tokens"}
+        return {name: run_sql(database_url, f"SELECT * FROM {name}") for name in of_patients}
 
     fill(enrol(client), "lunch")
     others = rows()

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import time
 
-from app.nightscout.routes import router as nightscout
+from app.nightscout.routes import routes as nightscout
 from tests.app.conftest import postgresql_only
 from tests.app.helpers import enrol, ok, post, wave
 from tests.app.servers import ADMIN_TOKEN
@@ -27,13 +27,13 @@ def nightscout_paths():
         "content": {"application/json": {"schema": {"type": "object", "properties": {name: {} for name in fields}}}}
     }
     reading = {"parameters": parameters, "responses": {"default": {"description": "Any but a server error."}}}
-    return {
-        route.path_format.removesuffix("{tail}"): {
-            method.lower(): reading | {"requestBody": body} if method == "POST" else reading
-            for method in route.methods - {"PUT"}
-        }
-        for route in nightscout.routes
-    }
+    paths = {}
+    for route in nightscout.routes:
+        [method] = route.methods
+        if method != "PUT" and not route.path.endswith(("/", ".json")):
+            operation = reading | {"requestBody": body} if method == "POST" else reading
+            paths.setdefault(route.path_format.removesuffix("{tail}"), {})[method.lower()] = operation
+    return paths
 
 
 # PostgreSQL is the stricter of the two about NUL, surrogates and the size of integers.

@@ -9,8 +9,8 @@ from app.database.statements import chunks
 from app.nightscout.documents import MAX_DOCUMENT_BYTES, OBJECT_ID, REJECTED, Document, cleaned
 from app.nightscout.follow.feeds import COPIED_FROM, COPIED_ID, TREATMENTS, Feed, marked
 from app.nightscout.follow.remote import Remote
-from app.plumbing.bodies import MAX_JSON_BYTES
 from app.plumbing.times import Period
+from app.plumbing.work import MAX_JSON_BYTES
 from glucose.clock import DAY_S
 
 # How far back edits and deletions are followed. Sites prune old data to save space, and that must not spread.

@@ -9,12 +9,16 @@ import pytest
 
 from app import VERSION
 from app.database.migrate import migrate
-from app.database.tables import metadata
 from glucose.formats import read_file
 from tests.app.bundles import assign, register
 from tests.app.compatibility.conftest import VERSIONS
 from tests.app.helpers import enrol, ok
 from tests.app.servers import bearer, run_sql
+
+TABLE_NAMES = {
+    "sqlite": "SELECT name FROM sqlite_master WHERE type = 'table'",
+    "postgresql": "SELECT tablename FROM pg_tables WHERE schemaname = 'public'",
+}
 
 
 def unpacked(path):
@@ -51,8 +55,8 @@ class TestAnOldDatabase:
             url = postgres.new_database()
             command = [postgres.tool("psql"), "--set=ON_ERROR_STOP=1", url]
             subprocess.run(command, input=unpacked(kept / "postgresql.sql.gz"), capture_output=True, check=True)
-        if kept.name == VERSION:
-            assert not [name for name in metadata.tables if not run_sql(url, f"SELECT * FROM {name} LIMIT 1")]
+        tables = [name for (name,) in run_sql(url, TABLE_NAMES[backend])]
+        assert not [name for name in tables if not run_sql(url, f"SELECT * FROM {name} LIMIT 1")]
         asyncio.run(migrate(url))
         return url
 

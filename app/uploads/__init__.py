@@ -1,0 +1,1 @@
+"""The routes that take records as they happen, for one patient or a fleet."""
