@@ -64,6 +64,7 @@ class Collector:
         self._rejected: dict[RecordKind, list[Rejection]] = {"readings": [], "insulin": [], "carbs": []}
         self._rejection_count = 0
         self._impossible_values = 0
+        self._has_header = False
         self._twins: list[Twin] = []
         self._untimed: list[Moment] = []
         self._skipped: Counter[str] = Counter()
@@ -80,6 +81,7 @@ class Collector:
         raise FormatError("unit_required", f"the file does not name the unit of its glucose values: {UNIT_OPTION}")
 
     def describe(self, header: Header, read_as: Mapping[int | None, str], is_fixed: bool = True) -> None:
+        self._has_header = True
         for column, label in enumerate(header.names):
             if column in read_as or header.label(column):
                 self.columns[ReadColumn(label, read_as.get(column), is_fixed)] = None
@@ -266,7 +268,7 @@ class Collector:
             self.warn(*merged_twins([twin.counted for twin in self._twins]))
         if conflicts := sum(a[0] == b[0] and a[2] is b[2] and a[1] != b[1] for a, b in pairwise(records.readings)):
             self.warn("conflicting_readings", f"Times with two different readings: {conflicts}. The later row counts.")
-        if not self.outcomes and self.columns:
+        if not self.outcomes and self._has_header:
             self.warn("no_readings", "The file has a header that we know, and no rows below it.")
         elif not records.readings:
             self.warn("no_readings", "The file holds no usable glucose readings.")

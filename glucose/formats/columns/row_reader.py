@@ -116,4 +116,5 @@ class RowReader:
 def _kind(labelled: InsulinKind, insulin_name: str, row_type: str) -> InsulinKind:
     if labelled is InsulinKind.UNKNOWN:
         return insulin_kind(insulin_name) if insulin_name else row_types.dose_kind(row_type, labelled)
-    return labelled
+    is_long = labelled is InsulinKind.BOLUS and insulin_name and insulin_kind(insulin_name) is InsulinKind.LONG_ACTING
+    return InsulinKind.LONG_ACTING if is_long else labelled

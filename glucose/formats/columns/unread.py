@@ -34,6 +34,11 @@ def is_harmless(header: Header, column: int) -> bool:
     return not is_amount and (column in header.all(_HARMLESS) or (column == 0 and not header.label(0)))
 
 
+def has_other_amounts(header: Header, known_labels: str) -> bool:
+    """For a reader with fixed columns: such a table only resembles its format, and is better read as a plain one."""
+    return bool(header.all(_LOOKS_LIKE_AMOUNT, unless=f"{known_labels}|{_ABOUT_AN_AMOUNT}"))
+
+
 def watched(rows: Iterable[Row], layout: Layout, into: Collector) -> Iterator[Row]:
     """The same rows. After the last, a warning names each unread column that held a number or a written-out dose."""
     header, read = layout.header, {*layout.meanings, *(column for column, _ in layout.own_columns)}

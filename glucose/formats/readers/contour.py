@@ -10,6 +10,12 @@ from glucose.formats.insulin_names import insulin_kind
 from glucose.formats.tables import Header, Table
 from glucose.records import InsulinKind
 
+# Each column's English label, and its place beside `BGValue`, which no language translates.
+_COLUMNS = (
+    *(("^dateandtime$", -1), ("^bgvalue", 0), ("^mealmarker$", 1), ("^datasource$", 2)),
+    *(("^meal(?! ?marker)", 5), ("^medication$", 6)),
+)
+_MAX_WIDTH = 12
 # `Fast-acting Insulin (Bolus): 6,5 U`. Commas also stand between the medicines.
 _MEDICINE = re.compile(r"([^:]{1,120}):\s*([\d.,]*\d)\s*([^\W\d]*\.?(?:[^\W\d]\.)?)\s*[,;]?")
 _INSULIN_UNIT = re.compile(r"u|iu|ie|e|ui|i [eu]|u i|j|ед|unit\w*|unid\w*|einh\w*|eenh\w*|enh\w*")
@@ -17,20 +23,24 @@ _INSULIN = re.compile(r"in[sz]ul|инсулин")
 
 
 def read(table: Table, into: Collector) -> str | None:
-    header = table.header(_is_header)
+    header = table.header(_columns)
     if header is None:
         return None
-    value = header.all("^bgvalue")[0]
-    layout = Layout.of(header, {value - 1: "time", value: "fingerstick", value + 1: "type", value + 2: "type"})
-    layout.read_meal(value + 5)
-    layout.own_columns, layout.read_own = [(value + 6, "doses")], _read_medication
+    time, value, marker, source, meal, medication = _columns(header)
+    layout = Layout.of(header, {time: "time", value: "fingerstick", marker: "type", source: "type"})
+    layout.read_meal(meal)
+    layout.own_columns, layout.read_own = [(medication, "doses")], _read_medication
     read_rows(table, layout, into)
     return "contour"
 
 
-def _is_header(header: Header) -> bool:
+def _columns(header: Header) -> list[int | None]:
     value = header.find("^bgvalue")
-    return bool(value) and value is not None and bool(header.label(value + 6)) and len(header.all(".")) <= 10
+    named = [header.find(label) for label, _ in _COLUMNS]
+    if named.count(None) <= 1 and None not in named[:2]:
+        return named
+    has_shape = value and header.label(value + 6) and len(header.all(".")) <= _MAX_WIDTH
+    return [value + place for _, place in _COLUMNS] if value and has_shape else []
 
 
 def _read_medication(into: Collector, at: Moment, text: str) -> None:

@@ -36,15 +36,17 @@ def read(table: Table, into: Collector) -> str | None:
 
 
 def _glucose_layout(table: Table) -> Layout | None:
-    header = table.header(lambda header: header.find(_BARE_UNIT) == header.nth(1) is not None)
-    if header is None or len(header.all(".")) > 3:
+    header = table.header(lambda header: len(header.all(_BARE_UNIT)) == 1)
+    if header is None or not (others := header.all(".", unless=_BARE_UNIT)):
         return None
     is_meter, is_sensor = _METER_SHEET.search(table.sheet), _SENSOR_SHEET.search(table.sheet)
-    time, value = header.all(".")[:2]
-    if not (is_meter or header.nth(2) == value + 2 or (is_sensor and table.above(header))):
+    value, serial = header.all(_BARE_UNIT)[0], header.find("^seri[ae]|^n[a-z]* d[ei] seri")
+    has_shape = others == [value - 1, value + 2] or (is_sensor and others in ([value - 1], [value - 1, serial]))
+    if not (is_meter or (has_shape and table.above(header))):
         return None
-    layout = Layout.of(header, {time: "time", value: "fingerstick" if is_meter else "glucose"})
-    layout.meanings |= Layout.of(header, {header.nth(2): "ignore"}).meanings
+    time = header.find("^time$")
+    names = {serial: "ignore", others[0] if time is None else time: "time"}
+    layout = Layout.of(header, names | {value: "fingerstick" if is_meter else "glucose"})
     # A sheet that was saved by itself has lost its name.
     layout.is_sensor, layout.may_be_meter = bool(is_sensor), True
     return layout

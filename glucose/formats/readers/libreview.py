@@ -71,11 +71,12 @@ def read(table: Table, into: Collector) -> str | None:
 
 
 def _read_empty(table: Table, into: Collector) -> str | None:
-    """With no rows, a header need not have the glucose columns to be LibreView's."""
+    """With no rows, the title or a header without the glucose columns is enough."""
     header = table.header(lambda header: header.all(f"^recordtype$|{_RECORD_TYPE}") and header.all("^seri[ae]|^numero"))
-    if header is None or table.sample(header):
+    is_title = len(table.head) == 1 and Header(table.head[0]).all("^(glucosedata|patientreport|glukosewerte)$")
+    if not is_title and (header is None or table.sample(header)):
         return None
-    into.describe(header, {})
+    into.describe(header or Header((0, [])), {})
     return "libreview"
 
 

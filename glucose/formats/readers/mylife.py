@@ -11,7 +11,7 @@ from glucose.formats.columns.time_labels import holds_clock_only, holds_dates_on
 from glucose.formats.tables import Header, Table, cell
 from glucose.records import InsulinKind, Source
 
-_WIDTH = 8
+_WIDTHS = range(8, 11)
 _KNOWN_HEADER = (
     "tag datum uhrzeit ereignis wert einheit information notiz|day date time event value unit information note"
 )
@@ -21,7 +21,7 @@ def read(table: Table, into: Collector) -> str | None:
     header = table.header(lambda header: _is_header(header, table.sample(header)))
     if header is None:
         return None
-    weekday, date, time, event, value, unit, information, _ = header.all(".")
+    weekday, date, time, event, value, unit, information, *_ = header.all(".")
     # The information is the dose that was suggested, not the one given.
     layout = Layout.of(header, {weekday: "ignore", date: "date", time: "time", information: "ignore"})
     layout.own_columns, layout.read_own = [(value, "value"), (unit, "unit"), (event, "type")], _read_event
@@ -31,7 +31,7 @@ def read(table: Table, into: Collector) -> str | None:
 
 def _is_header(header: Header, sample: list[list[str]]) -> bool:
     labelled = header.all(".")
-    if len(labelled) != _WIDTH or any(re.search(r"\d", label) for label in header.labels):
+    if len(labelled) not in _WIDTHS or any(re.search(r"\d", label) for label in header.labels):
         return False
     if re.match(_KNOWN_HEADER, " ".join(filter(None, header.labels))):
         return True

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from glucose.formats.cells import is_missing, number, tidy
 from glucose.formats.collector import Collector
+from glucose.formats.columns.unread import has_other_amounts
 from glucose.formats.errors import RecordError
 from glucose.formats.readers import nightscout
 from glucose.formats.tables import Header, Row, Table, cell
@@ -52,11 +53,10 @@ def read(table: Table, into: Collector) -> str | None:
 
 
 def _section(header: Header) -> dict[str, str] | None:
-    if None not in map(header.find, (*_ENTRIES, "^trend$", "^device$")) and len(header.all(".")) == len(_ENTRIES) + 2:
-        return _ENTRIES
-    return (
-        _TREATMENTS if None not in map(header.find, _TREATMENTS) and len(header.all(".")) == len(_TREATMENTS) else None
-    )
+    for section, marks in ((_ENTRIES, ("^trend$", "^device$")), (_TREATMENTS, ())):
+        if None not in map(header.find, (*section, *marks)) and not has_other_amounts(header, "|".join(section)):
+            return section
+    return None
 
 
 def _rows(table: Table, first: Header, into: Collector) -> Iterator[Row]:

@@ -2,19 +2,21 @@
 
 import re
 
-from glucose.formats.cells import any_unit_in, words
+from glucose.formats.cells import UNITS_OF_INSULIN, any_unit_in, words
 from glucose.formats.collector import Collector
 from glucose.formats.columns import labels
 from glucose.formats.columns.layout import Layout, given_columns
 from glucose.formats.columns.names import AMOUNTS, SOURCES, Meaning
 from glucose.formats.columns.row_types import METER, SENSOR
 from glucose.formats.columns.rows import read_rows
-from glucose.formats.columns.time_labels import holds_dates_only, time_columns
+from glucose.formats.columns.time_labels import TIME, holds_dates_only, time_columns
 from glucose.formats.columns.unread import is_harmless
 from glucose.formats.errors import FormatError
 from glucose.formats.tables import Header, Table, cell, starts_with_digit
 
 _SAMPLE_ROWS = 20
+_MAX_UNIT_CHARS = 24
+_CARB_UNIT = re.compile("g|grams?|gramm|be|ke|khe|servings?|portions?|exchanges?")
 _BLOOD = r"blood|blut|bloed|\bblod|sang|\b(bg|bgl|bz)\b"
 _METERS = rf"{METER}|accu ?chek|contour|one ?touch|logbook|tagebuch|(before|after|pre|post) ?meal|meal ?(mark|tag)"
 
@@ -52,19 +54,31 @@ def _labelled_layout(table: Table, into: Collector) -> Layout | None:
         if len(row[1]) < 2 or any(map(starts_with_digit, row[1])):
             continue
         below = [cells for _, cells in table.head[position + 1 :][:_SAMPLE_ROWS]]
-        if below and not re.search(r"\d", "".join(below[0])) and any(map(any_unit_in, below[0])):
+        if below and not re.search(r"\d", "".join(below[0])) and any(map(_is_unit, below[0])):
             # Units may have a row of their own.
-            joined = [f"{label} {cell(below[0], column)}" for column, label in enumerate(row[1])]
-            if layout := _layout(table, Header((table.head[position + 1][0], joined)), below[1:], into):
-                is_units_row = not _layout(table, Header(table.head[position + 1]), below[1:], into)
-                if is_units_row:
-                    return layout
+            joined = [_with_unit(label, cell(below[0], column)) for column, label in enumerate(row[1])]
+            layout = _layout(table, Header((table.head[position + 1][0], joined)), below[1:], into)
+            if layout and all(len(words(text)) <= _MAX_UNIT_CHARS for text in below[0]) and not _is_header(below[0]):
+                return layout
         try:
             found = _layout(table, Header(row), below, into) or found
         except FormatError:
             into.describe(Header(row), {}, is_fixed=False)
             raise
     return found
+
+
+def _with_unit(label: str, unit: str) -> str:
+    return label if words(unit) in words(label).split() or not words(unit) else f"{label} {unit}"
+
+
+def _is_header(cells: list[str]) -> bool:
+    """Under a title of several cells, the header itself names units."""
+    return bool(Header((0, cells)).all(TIME, unless="^(local|utc)"))
+
+
+def _is_unit(text: str) -> bool:
+    return bool(any_unit_in(text) or UNITS_OF_INSULIN.fullmatch(words(text)) or _CARB_UNIT.fullmatch(words(text)))
 
 
 def _layout(

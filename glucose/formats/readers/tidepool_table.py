@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import UTC
 
-from glucose.formats.cells import is_missing
+from glucose.formats.cells import is_missing, tidy
 from glucose.formats.collector import Collector
 from glucose.formats.documents import Fields
 from glucose.formats.readers import tidepool
@@ -78,4 +78,4 @@ def _durations(table: Table, header: Header) -> Iterator[dict[str, str]]:
 
 def _unquoted(value: str) -> str:
     """pandas writes a nested object as Python does, with single quotes."""
-    return value.replace("'", '"') if value.startswith(("{'", "[{'")) else value
+    return tidy(value).replace("'", '"') if value.startswith(("{'", "[{'")) else value

@@ -7,12 +7,14 @@ from typing import NamedTuple
 from glucose.formats.cells import any_unit_in, number
 from glucose.formats.collector import Collector, Moment
 from glucose.formats.columns.row_types import read_portions
+from glucose.formats.columns.unread import has_other_amounts
 from glucose.formats.errors import RecordError
 from glucose.formats.tables import Header, Table
 from glucose.formats.timeline import note_offset, timed_rows
 from glucose.records import InsulinKind, Source
 
 _MS_PER_MINUTE = 60_000
+_OWN_AMOUNTS = "^(cgmmodel|insulinonboard|carbsvalue|carbunit)$|^(confirmed|recommended)carbs|^bolus(type|del|ins|pre)"
 # Settings have a value and a unit too, which may be mg/dL.
 _OTHER_MEMBERS = "^(acknowledgestatus|reportedintensity|swversion(transmitter)?|imei|effectivedate|start)$"
 
@@ -82,7 +84,8 @@ def read(table: Table, into: Collector) -> str | None:
 
 
 def _is_timed(header: Header) -> bool:
-    return header.label(header.nth(0)) == "timestamp" and header.nth(1) in header.all("^timezoneoffset$")
+    is_timed = header.find("^timestamp$") is not None and header.find("^timezoneoffset$") is not None
+    return is_timed and not has_other_amounts(header, _OWN_AMOUNTS)
 
 
 def _member(header: Header) -> _Member | None:

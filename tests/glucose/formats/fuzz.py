@@ -12,27 +12,35 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["glucose"]):
+with atheris.instrument_imports(include=["glucose", "xlrd"]):
+    import xlrd  # noqa: F401
+
     from glucose.formats import ReadOptions
     from glucose.units import Unit
     from tests.glucose.formats.invariants import check_reading
-    from tests.glucose.formats.resaving import TEXT_CHANGES, as_workbook
+    from tests.glucose.formats.resaving import TEXT_CHANGES, as_old_workbook, as_workbook
     from tests.glucose.formats.support import BERLIN, FILES, zipped
 
-OPTIONS = (ReadOptions(BERLIN), ReadOptions(BERLIN, Unit.MMOL_L, "mdy"), ReadOptions(BERLIN), ReadOptions())
+OPTIONS = (
+    *(ReadOptions(BERLIN), ReadOptions(BERLIN, Unit.MMOL_L, "mdy"), ReadOptions(BERLIN, Unit.MG_DL), ReadOptions()),
+    ReadOptions(BERLIN, columns={"#1": "time", "#2": "glucose_mg_dl", "#4": "carbs_g*12"}, person="900"),
+)
 PIECES = re.compile(rb'([,;"\n])')
 
 
 def seeds(target):
-    """Files whose names start with `target`; or archives and workbooks, for `containers`."""
+    """Files whose names start with one in the list `target`; or `containers`, or `xls`."""
     if target == "containers":
         table = FILES["table.csv"]
         return [
             gzip.compress(table.encode()),
             zipped({"a.csv": table, "b.json": FILES["fhir.json"]}),
             as_workbook(table),
+            zipped({"export.xml": FILES["apple_health.xml"]}),
         ]
-    texts = [text for name, text in FILES.items() if name.startswith(target)]
+    if target == "xls":
+        return [as_old_workbook(FILES[name]) for name in ("table.csv", "diasend_pump.csv")]
+    texts = [text for name, text in FILES.items() if name.startswith(tuple(target.split(",")))]
     tables = [text for text in texts if text[0] not in "[{<"]
     return [text.encode() for text in texts + [change(text) for text in tables for change in TEXT_CHANGES.values()]]
 
@@ -52,8 +60,11 @@ def main():
     with tempfile.TemporaryDirectory() as corpus:
         for number, seed in enumerate(seeds(target)):
             Path(corpus, str(number)).write_bytes(seed)
-        arguments = [sys.argv[0], corpus, "-timeout=10", f"-artifact_prefix={tempfile.gettempdir()}/", *flags]
-        atheris.Setup(arguments, lambda data: check_reading(data, OPTIONS[len(data) % 4]), custom_mutator=mutate)
+        limits = ["-timeout=10", "-rss_limit_mb=1024"]
+        arguments = [sys.argv[0], corpus, *limits, f"-artifact_prefix={tempfile.gettempdir()}/", *flags]
+        atheris.Setup(
+            arguments, lambda data: check_reading(data, OPTIONS[len(data) % len(OPTIONS)]), custom_mutator=mutate
+        )
         atheris.Fuzz()
 
 

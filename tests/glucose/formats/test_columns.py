@@ -77,6 +77,16 @@ def test_only_columns_that_hold_amounts_are_named_however_far_down():
     assert "'X', 'Notes'." in dict(parsed.warnings)["unread_columns"]
 
 
+def test_a_row_of_units_counts_for_carbs_too():
+    parsed = read(f"time;Glucose (mg/dL);Carbs;Bolus\n;;BE;U\n{AT};110;4;3")
+    assert (told(parsed), codes(parsed)) == (["08:00 cgm 110", "08:00 bolus 3"], {"unread_columns"})
+
+
+def test_a_table_that_only_resembles_a_vendors_keeps_its_other_columns():
+    table = f"timestamp,timezoneOffset,value,units,Bolus (U)\n{AT}+01:00,60,110,mg/dL,3"
+    assert told(read(table)) == ["08:00 cgm 110", "08:00 bolus 3"]
+
+
 def test_carbs_with_no_unit_are_grams_and_the_reply_says_so():
     parsed = beside_glucose("Carbs", "45")
     assert (told(parsed)[1], codes(parsed)) == ("08:00 carbs 45", {"carb_unit"})
