@@ -5,7 +5,7 @@ stored one with the same minute, kind and amount, and within one upload each sto
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Row, delete
@@ -154,6 +154,7 @@ def _reconcile(
         if row.id not in same_id:
             unmatched[Event.stored(row).likeness].append(row)
 
+    twins = _twins_within(upload, same_id)
     writes, superseded = [], []
     for event, is_named in upload.events:
         old, alike = same_id.get(event.id), unmatched.get(event.likeness)
@@ -177,9 +178,17 @@ def _reconcile(
             tally.updated += 1
         else:
             tally.stored += 1
-            tally.lookalikes += bool(alike)
+            tally.lookalikes += bool(alike) or event.id in twins
         writes.append((*key, *event, import_id, None))
     return writes, superseded
+
+
+def _twins_within(upload: EventUpload, stored_ids: Container[str]) -> set[str]:
+    """The ids of events that only a sender's id tells from another in the same upload, which is stored or earlier."""
+    groups = defaultdict(list)
+    for event, is_named in sorted(upload.events, key=lambda pair: (pair[0].id not in stored_ids, pair[1])):
+        groups[event.likeness].append((event.id, is_named))
+    return {event_id for group in groups.values() for event_id, is_named in group[1:] if is_named}
 
 
 def _is_nameless_import(row: Row[Any]) -> bool:

@@ -37,7 +37,7 @@ class Tally:
         }
         if self.lookalikes:
             detail = (
-                f"{self.lookalikes} stored under a new id, although the same amount was already stored for that "
+                f"{self.lookalikes} stored under a new id, although the same amount is stored for that "
                 "minute. If two apps send the same events, they are now counted twice."
             )
             receipt["warnings"] = [{"code": "possible_duplicate", "detail": detail}]

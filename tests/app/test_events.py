@@ -52,6 +52,24 @@ def test_equal_events_with_different_ids_are_both_kept_and_flagged(client, patie
     assert (counts(receipt), receipt["warnings"][0]["code"]) == ((1, 0, 0), "possible_duplicate")
 
 
+@pytest.mark.parametrize(
+    ("before", "upload", "is_flagged"),
+    [
+        ([], [bolus(0, id="a"), bolus(0, id="b")], True),
+        ([], [bolus(0, id="a"), bolus(9)], True),
+        ([bolus(0, id="b")], [bolus(0, id="a"), bolus(0, id="b")], True),
+        ([bolus(0, id="a"), bolus(0, id="b")], [bolus(0, id="a"), bolus(0, id="b")], False),
+        ([], [bolus(0, id="a"), bolus(0, id="a"), bolus(300, id="b"), bolus(0, 7, id="c")], False),
+    ],
+)
+def test_twins_within_one_request_are_flagged_too(client, patient, before, upload, is_flagged):
+    post(client, patient, "insulin", before)
+
+    receipt = post(client, patient, "insulin", upload)
+
+    assert [warning["code"] for warning in receipt.get("warnings", ())] == ["possible_duplicate"] * is_flagged
+
+
 def test_without_an_id_the_identity_is_time_kind_and_amount(send):
     upload = bolus(0), bolus(0), bolus(20), bolus(0, 2.5), bolus(0, kind="long_acting")
 
