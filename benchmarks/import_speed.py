@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from typing import IO
 from zoneinfo import ZoneInfo
 
 from openpyxl import Workbook
@@ -103,7 +104,7 @@ def _peak_mb(pid: int) -> float:
     return int(Path(f"/proc/{pid}/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
 
 
-def measure(data: bytes) -> str:
+def measure(data: bytes | IO[bytes]) -> str:
     """On a new server with SQLite, so that the peak of memory is this import's."""
     with tempfile.TemporaryDirectory() as folder, Server(f"sqlite:///{folder}/glucast.db", folder) as server:
         client, pid = server.wait_until_ready().client, server.process.pid

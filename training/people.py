@@ -1,6 +1,6 @@
 """A folder of histories, with or without an index."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from training.errors import TrainingError
 from training.files import read_history
 
 INDEX_NAME = "people.csv"
-_PATTERNS = ("*.csv", "*.csv.gz", "*.json", "*.xlsx", "*.xml", "*.zip")
+_PATTERNS = ("*.csv", "*.csv.gz", "*.json", "*.xls", "*.xlsx", "*.xml", "*.zip")
 _SENSOR_INTERVALS_MINUTES = np.array([1, 5, 15])
 
 
@@ -64,4 +64,4 @@ def _indexed(folder: Path, cells: dict[str, str], options: ReadOptions) -> Perso
         raise TrainingError(f"{folder / INDEX_NAME}: {error}") from None
     path = folder / cells["file"]
     cohort = cells["cohort"] or path.resolve().parent.name
-    return Person(path, cohort, cells["split"].lower() or None, ReadOptions(zone, options.unit, options.date_order))
+    return Person(path, cohort, cells["split"].lower() or None, replace(options, timezone=zone))

@@ -17,17 +17,28 @@ from app.imports.schemas import ImportOptions, ImportReply, PastImport, UndoneIm
 from app.patients.patient import Patient
 from app.plumbing.bodies import MAX_IMPORT_BYTES, Body
 from app.plumbing.openapi import FILE_BODY, csv_reply
-from app.plumbing.problems import Problem, invalid_fields
+from app.plumbing.problems import Problem, invalid_fields, invalid_request
 from app.plumbing.routes import Routes
 from app.plumbing.routing import CsvResponse, Page, json_reply
 from app.plumbing.times import From, To, parse_period
-from app.plumbing.work import HEAVY, SMALL
-from glucose.formats import FormatError, ParsedFile, ReadOptions, TooLargeError, read_file, write_history_csv
+from app.plumbing.work import HEAVY, SMALL, Allowance
+from glucose.formats import (
+    FormatError,
+    ParsedFile,
+    ReadColumn,
+    ReadOptions,
+    TooLargeError,
+    apple_export,
+    parse_columns,
+    read_stream,
+    write_history_csv,
+)
 
 routes = Routes("/v1/patients/{patient_id}", tags=["files"])
+_IMPORT = HEAVY.taking(MAX_IMPORT_BYTES, Allowance(apple_export.MAX_EXPORT_BYTES, apple_export.may_be_export))
 
 
-@routes.post("/imports", WRITE, HEAVY.taking(MAX_IMPORT_BYTES), response_model=ImportReply, openapi_extra=FILE_BODY)
+@routes.post("/imports", WRITE, _IMPORT, response_model=ImportReply, openapi_extra=FILE_BODY)
 async def import_file(
     patient: Patient, request: Request, body: Body, writer: HistoryWriter, options: Annotated[ImportOptions, Query()]
 ) -> Response:
@@ -35,25 +46,36 @@ async def import_file(
     file, form = await body.upload()
     try:
         options = ImportOptions.model_validate({k: v for k, v in form.items() if v} | dict(request.query_params))
+        columns = parse_columns([form.get("columns", ""), *request.query_params.getlist("columns")])
     except ValidationError as error:
         raise invalid_fields(error.errors()) from error
-    parsed = await asyncio.to_thread(_parse, file, options, patient)
+    except ValueError as error:
+        raise invalid_request(f"columns: {error}") from error
+    zone = ZoneInfo(options.timezone) if options.timezone else patient.zone
+    read_options = ReadOptions(zone, options.unit, options.date_order, columns, options.person or None)
+    parsed = await asyncio.to_thread(_parse, file, read_options)
     async with writer.editing(patient) as editor:
         reply = await store.import_file(editor, parsed, dry_run=options.dry_run)
-    return json_reply(reply)
+    return json_reply(reply | {"columns": _listed(parsed.columns)})
 
 
-def _parse(file: IO[bytes], options: ImportOptions, patient: Patient) -> ParsedFile:
-    zone = ZoneInfo(options.timezone) if options.timezone else patient.zone
+def _parse(file: IO[bytes], options: ReadOptions) -> ParsedFile:
+    file.seek(0)
     try:
-        parsed = read_file(file.read(), ReadOptions(zone, options.unit, options.date_order), max_bytes=MAX_IMPORT_BYTES)
+        parsed = read_stream(file, options, max_bytes=MAX_IMPORT_BYTES)
     except FormatError as error:
-        raise Problem(413 if isinstance(error, TooLargeError) else 422, error.code, str(error)) from error
+        status = 413 if isinstance(error, TooLargeError) else 422
+        raise Problem(status, error.code, str(error), columns=_listed(error.columns)) from error
     first_rejected = next((rejected[0] for rejected in parsed.rejected.values() if rejected), None)
     if first_rejected and not (parsed.records.readings or parsed.records.insulin or parsed.records.carbs):
         detail = f"every record was rejected; the first because {first_rejected.reason}"
-        raise Problem(422, "all_rejected", detail, **store.describe(parsed, {kind: Tally() for kind in Collection}))
+        described = store.describe(parsed, {kind: Tally() for kind in Collection})
+        raise Problem(422, "all_rejected", detail, columns=_listed(parsed.columns), **described)
     return parsed
+
+
+def _listed(columns: list[ReadColumn]) -> list[dict[str, Any]]:
+    return [column._asdict() for column in columns]
 
 
 @routes.get("/imports", READ, SMALL, response_model=Page[PastImport])

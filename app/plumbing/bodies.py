@@ -7,6 +7,7 @@ import json
 import tempfile
 import zlib
 from collections.abc import AsyncGenerator, Callable
+from contextlib import suppress
 from typing import IO, Any, TypeVar
 
 import orjson
@@ -17,15 +18,18 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
 from app.plumbing.problems import Problem, invalid_fields, invalid_request, unavailable
-from app.plumbing.work import LIGHT_BODY_BYTES, MB
+from app.plumbing.work import LIGHT_BODY_BYTES, MB, Allowance
 
 Model = TypeVar("Model", bound=BaseModel)
 Parsed = TypeVar("Parsed")
 
 MAX_IMPORT_BYTES = 100 * MB
 MAX_SILENCE_S = 30
+# For the first bytes of a body that only an allowance would let in.
+MAX_SILENCE_ON_TRIAL_S = 5
 MAX_FIELDS = 1000
 MULTIPART_FRAMING_BYTES = 2**16
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS
 
 
 def too_large(max_bytes: int) -> Problem:
@@ -37,31 +41,27 @@ def too_large(max_bytes: int) -> Problem:
 class Body:
     """The route receives it after the guard has passed, and closes it."""
 
-    def __init__(self, request: Request, max_bytes: int) -> None:
-        self._request, self._max_bytes = request, max_bytes
+    def __init__(self, request: Request, max_bytes: int, allowance: Allowance | None = None) -> None:
+        self._request, self._max_bytes, self._allowance = request, max_bytes, allowance
         content_type = request.headers.get("content-type", "").lower()
         self._is_form = content_type.startswith("multipart/form-data") and "boundary=" in content_type
-        self._max_framed_bytes = max_bytes + MULTIPART_FRAMING_BYTES * self._is_form
         self._file: IO[bytes] = io.BytesIO()
         self._is_packed = False
         self.is_light = True
 
+    @property
+    def _max_framed_bytes(self) -> int:
+        return self._max_bytes + MULTIPART_FRAMING_BYTES * self._is_form
+
     async def receive(self) -> None:
         headers = self._request.headers
-        declared = headers.get("content-length", "")
-        if declared.isdecimal() and int(declared) > self._max_framed_bytes:
+        declared = int(length) if (length := headers.get("content-length", "")).isdecimal() else 0
+        more = await self._receive_start(self._allowance, declared) if self._allowance else True
+        if declared > self._max_framed_bytes:
             raise too_large(self._max_bytes)
-        more = True
         while more:
-            try:
-                async with asyncio.timeout(MAX_SILENCE_S):
-                    message = await self._request.receive()
-            except TimeoutError:
-                raise Problem(408, "body_stalled", f"no part of the body came for {MAX_SILENCE_S} seconds") from None
-            if message["type"] == "http.disconnect":
-                raise ClientDisconnect
-            self._append(message.get("body", b""))
-            more = message.get("more_body", False)
+            piece, more = await self._next_piece(MAX_SILENCE_S)
+            self._append(piece)
         encoding = headers.get("content-encoding", "identity").strip().lower()
         if encoding not in ("identity", "gzip", "x-gzip"):
             detail = f"Content-Encoding {encoding!r} is not supported: use gzip or none"
@@ -116,6 +116,38 @@ class Body:
         if (files[0].size or 0) > self._max_bytes:
             raise too_large(self._max_bytes)
         return self._file, {name: part for name, part in form.items() if isinstance(part, str)}
+
+    async def _next_piece(self, max_silence_s: float) -> tuple[bytes, bool]:
+        """And whether more follow."""
+        try:
+            async with asyncio.timeout(max_silence_s):
+                message = await self._request.receive()
+        except TimeoutError:
+            raise Problem(408, "body_stalled", f"no part of the body came for {max_silence_s} seconds") from None
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        return message.get("body", b""), message.get("more_body", False)
+
+    async def _receive_start(self, allowance: Allowance, declared_bytes: int) -> bool:
+        """As much as settles which limit holds. Returns whether more follows."""
+        start, more, is_on_trial = b"", True, declared_bytes > self._max_framed_bytes
+        try:
+            while more and len(start) < LIGHT_BODY_BYTES:
+                piece, more = await self._next_piece(MAX_SILENCE_ON_TRIAL_S if is_on_trial else MAX_SILENCE_S)
+                start += piece
+        except Problem:
+            if not is_on_trial:
+                raise
+        if allowance.applies(self._file_start(start)):
+            self._max_bytes = allowance.max_bytes
+        self._append(start)
+        return more
+
+    def _file_start(self, start: bytes) -> bytes:
+        if "gzip" in self._request.headers.get("content-encoding", "").lower():
+            with suppress(zlib.error):
+                start = zlib.decompressobj(_GZIP_WINDOW).decompress(start, LIGHT_BODY_BYTES)
+        return start.partition(b"filename")[2].partition(b"\r\n\r\n")[2] if self._is_form else start
 
     def _append(self, piece: bytes) -> None:
         size = self._file.tell() + len(piece)

@@ -77,7 +77,7 @@ class Route(APIRoute):
         started = time.monotonic()
         # Whatever follows, finding out who asks is live work.
         outer_job = CURRENT_JOB.set(Job(LIVE, started + LIVE.deadline_s))
-        body = Body(request, self.work.max_body_bytes) if self._takes_body else None
+        body = Body(request, self.work.max_body_bytes, self.work.allowance) if self._takes_body else None
         try:
             given = {Request: request, Body: body, **await self.guard.check(request, parts)}
             arguments = {name: given[kind] if kind in given else parts[kind] for name, kind in self._by_type.items()}

@@ -1,6 +1,7 @@
 """Kinds of work. Each has its own limits, queue and connections, so that trouble in one kind stays there."""
 
 import time
+from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -9,6 +10,13 @@ MB = 2**20
 # Up to this size a body stays in memory, and may be parsed on the event loop.
 LIGHT_BODY_BYTES = 2**16
 MAX_JSON_BYTES = 10 * MB
+
+
+class Allowance(NamedTuple):
+    """A higher limit for one kind of file, which shows by its first bytes."""
+
+    max_bytes: int
+    applies: Callable[[bytes], bool]
 
 
 @dataclass(frozen=True)
@@ -26,11 +34,12 @@ class Work:
     """How many requests run at once, or None for all."""
     waiting: int = 0
     max_body_bytes: int = LIGHT_BODY_BYTES
+    allowance: Allowance | None = None
     can_be_long: bool = False
     """If not, a request becomes heavy work when its body is not light, or when it calls `require_time`."""
 
-    def taking(self, max_body_bytes: int) -> "Work":
-        return replace(self, max_body_bytes=max_body_bytes)
+    def taking(self, max_body_bytes: int, allowance: Allowance | None = None) -> "Work":
+        return replace(self, max_body_bytes=max_body_bytes, allowance=allowance)
 
 
 # What every patient does every five minutes.

@@ -67,6 +67,16 @@ def test_forecast_says_in_one_line_why_there_is_none(file, capsys, flags, cause)
     assert cause in output.err
 
 
+def test_forecast_takes_the_names_of_columns_that_we_cannot_tell(file, tmp_path, capsys):
+    renamed = tmp_path / "renamed.csv"
+    renamed.write_text(file.read_text().replace("glucose_mg_dl", "Arvo (x)", 1))
+
+    assert main(["forecast", str(file), "--json"]) == 0
+    expected = capsys.readouterr().out
+    assert main(["forecast", str(renamed), "--json", "--columns", "Arvo (x)=glucose_mg_dl"]) == 0
+    assert capsys.readouterr().out == expected
+
+
 def test_forecast_reports_a_current_low_even_with_too_little_history(tmp_path, capsys):
     (tmp_path / "short.csv").write_text(f"time,glucose_mg_dl\n{iso_utc(NOON)},55\n")
 

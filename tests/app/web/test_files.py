@@ -36,7 +36,7 @@ def test_a_dropped_file_is_shown_first_then_stored_and_can_be_undone(client, vis
     expect(card).to_contain_text(f"{MARKUP}.csv was read")
     expect(card).to_contain_text("14 Mar 2025, 08:55 America/New_York")
     expect(cells(card, "Readings")).to_have_text(["12", "0", "0", "1"])
-    expect(card.locator("details")).to_contain_text("Row 2:")
+    expect(card.locator("[role=status] details")).to_contain_text("Row 2:")
     assert listed(client, patient, "readings") == []
 
     card.get_by_role("button", name=f"Import for {patient.id}").click()
@@ -67,6 +67,25 @@ def test_a_file_that_leaves_something_open_asks_and_one_that_is_no_export_says_s
     expect(card.locator(".notice.error")).to_contain_text(MARKUP)
     expect(card.locator("img, b")).to_have_count(0)
     expect(card.get_by_role("button", name="Import for")).to_have_count(0)
+
+
+def test_columns_that_we_cannot_tell_are_named_in_the_preview(client, visit):
+    patient = enrol(client)
+    page = visit(address_of(patient), failures=["422"])
+    card = page.get_by_role("region", name="Import")
+
+    choose(page, "diary.csv", f"Aika;Arvo;Ruoka;{MARKUP}\n2025-03-14 08:00;6,1;4;3\n".encode())
+    expect(card.locator(".notice.error")).to_contain_text("no header that we know")
+    card.locator("[name=Arvo]").select_option("glucose_mmol_l")
+    expect(card).to_contain_text("were not read: 'Ruoka'")
+    expect(card.locator("[name=Aika]")).to_have_value("time")
+    card.locator("[name=Ruoka]").select_option(label="Carbs, units of 12 g")
+    expect(cells(card, "Meals")).to_have_text(["1", "0", "0", "0"])
+    expect(card.locator("img, b")).to_have_count(0)
+
+    card.get_by_role("button", name="Import for").click()
+    expect(card).to_contain_text("was imported")
+    assert [meal["grams"] for meal in listed(client, patient, "carbs")] == [48]
 
 
 def test_a_bundle_is_uploaded_assigned_used_and_taken_back(client, visit):

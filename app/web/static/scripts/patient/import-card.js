@@ -6,14 +6,19 @@ import { button, errorNotice, field, select, suggesting } from "../common/forms.
 import { UNIT_CHOICES } from "../common/units.js";
 import { plural } from "../common/words.js";
 import { ZONE_NAMES, zoneNamed } from "../common/zone.js";
+import { columnChooser } from "./import-columns.js";
 import { changesIn, importReport } from "./import-report.js";
 
 const MAX_MB = 100;
+// Apple Health's export may be larger, and only the service can tell that a file is one.
+const MAY_BE_LARGER = /\.(zip|xml|gz)$/i;
+const COLUMN_DOUBTS = ["unread_columns", "carb_unit", "sparse_readings"];
 const AS_STATED = ["", "As the file says"];
 const DATE_ORDERS = [AS_STATED, ["dmy", "Day first"], ["mdy", "Month first"]];
 const QUESTIONS = {
   unit_required: "The file does not name its unit. Choose the unit above.",
   ambiguous_date: "The file's dates can be read in two ways. Choose their order above.",
+  ambiguous_columns: "Say above what the columns hold.",
 };
 
 export function importCard(api, patient, { onChange, showMoment }, signal) {
@@ -23,14 +28,17 @@ export function importCard(api, patient, { onChange, showMoment }, signal) {
     "label.drop-zone",
     chooser,
     h("strong", "Drop a file here, or choose one"),
-    h("span.muted", "Dexcom Clarity, LibreView, CareLink, Tandem, Glooko, Tidepool, Nightscout, or a plain table"),
+    h("span.muted", "The export of a sensor, pump, meter or app, Apple Health, Nightscout, or a plain table"),
   );
+  const person = field("Person in the table", h("input", { name: "person", autocomplete: "off" }));
+  const columns = columnChooser(preview);
   const settings = h(
     "form.import-settings",
     { hidden: true, onchange: preview, onsubmit: (event) => event.preventDefault() },
     field("Device's time zone", suggesting("device-zones", ZONE_NAMES, { name: "timezone", value: patient.timezone })),
     field("Unit in the file", select([AS_STATED, ...UNIT_CHOICES], "", { name: "unit" })),
     field("Order of dates", select(DATE_ORDERS, "", { name: "date_order" })),
+    person,
   );
   const outcome = h("div.stack", { role: "status", tabindex: -1 });
   let file = null;
@@ -42,19 +50,24 @@ export function importCard(api, patient, { onChange, showMoment }, signal) {
     const own = ++step;
     if (outcome.contains(document.activeElement)) outcome.focus();
     fill(outcome, h("p.loading", activity));
-    const result = await work().catch((error) => refusal(failure, error, retry));
-    if (own === step) fill(outcome, result);
+    const isCurrent = () => own === step;
+    const result = await work(isCurrent).catch((error) => isCurrent() && refusal(failure, error, retry));
+    if (isCurrent()) fill(outcome, result);
   }
 
   function refusal(failure, error, retry) {
     const mayPass = error.status === 0 || error.status >= 500;
+    if (error.document?.columns?.length) columns.show(error.document.columns, true);
+    if (error.code === "several_people") person.hidden = false;
     const problem = errorNotice(failure, error, mayPass && retry);
     return [QUESTIONS[error.code] && notice("info", QUESTIONS[error.code]), problem];
   }
 
   function send(dryRun) {
-    if (file.size > MAX_MB * 2 ** 20) throw new Error(`the file is over ${MAX_MB} MB: export a shorter period`);
-    const query = { ...Object.fromEntries(new FormData(settings)), dry_run: dryRun };
+    if (file.size > MAX_MB * 2 ** 20 && !MAY_BE_LARGER.test(file.name)) {
+      throw new Error(`the file is over ${MAX_MB} MB: export a shorter period`);
+    }
+    const query = { ...Object.fromEntries(new FormData(settings)), columns: columns.option(), dry_run: dryRun };
     return api.request("POST", path, { query, file });
   }
 
@@ -73,6 +86,8 @@ export function importCard(api, patient, { onChange, showMoment }, signal) {
     step++;
     chooser.value = "";
     settings.reset();
+    columns.reset();
+    person.hidden = true;
     settings.hidden = true;
     if (outcome.contains(document.activeElement)) chooser.focus();
     fill(outcome);
@@ -82,8 +97,10 @@ export function importCard(api, patient, { onChange, showMoment }, signal) {
     run(
       `Reading ${file.name}…`,
       `${file.name} was not read`,
-      async () => {
+      async (isCurrent) => {
         const report = await send(true);
+        const isInDoubt = report.warnings.some(({ code }) => COLUMN_DOUBTS.includes(code));
+        if (isCurrent()) columns.show(report.columns, isInDoubt);
         const isNews = changesIn(report) > 0;
         return [
           isNews
@@ -107,7 +124,7 @@ export function importCard(api, patient, { onChange, showMoment }, signal) {
 
   function store() {
     const { name } = file;
-    settings.hidden = true;
+    settings.hidden = columns.element.hidden = true;
     run(
       `Importing ${name}…`,
       `The import of ${name} was not confirmed`,
@@ -156,6 +173,6 @@ export function importCard(api, patient, { onChange, showMoment }, signal) {
   };
   for (const name of ["dragover", "dragleave", "drop"]) window.addEventListener(name, onDrag, { signal });
 
-  const element = card("Import a device's export", dropZone, settings, outcome);
+  const element = card("Import a device's export", dropZone, settings, columns.element, outcome);
   return element;
 }

@@ -7,17 +7,30 @@ import { count, plural, sentence } from "../common/words.js";
 const KINDS = { readings: "Readings", insulin: "Insulin", carbs: "Meals" };
 const MAX_REJECTED_SHOWN = 20;
 const FORMATS = {
+  accu_chek: "Accu-Chek meter",
+  apple_health: "Apple Health",
+  azt1d: "AZT1D",
   carelink: "Medtronic CareLink",
+  contour: "Contour app",
   dexcom_clarity: "Dexcom Clarity",
+  diasend: "Diasend",
   fhir: "FHIR",
   glooko: "Glooko",
   history_csv: "Glucast history CSV",
+  hupa_ucm: "HUPA-UCM",
+  jaeb: "Jaeb study table",
   libreview: "LibreView",
+  mylife: "mylife",
+  mysugr: "mySugr",
   nightscout: "Nightscout",
+  nightscout_csv: "Nightscout CSV",
+  ohio_t1dm: "OhioT1DM",
+  t1d_uom: "T1D-UOM",
   table: "Plain table",
   tandem_source: "Tandem Source",
   tandem_tconnect: "Tandem t:connect",
   tidepool: "Tidepool",
+  yourloops: "YourLoops",
 };
 
 export function changesIn(report) {
