@@ -9,8 +9,10 @@ _SETTINGS = """settings, from the environment:
   GLUCAST_DATABASE_URL           postgresql://user:password@host/name; by default SQLite in GLUCAST_DATA_DIR
   GLUCAST_DATA_DIR               by default the user's data folder
   GLUCAST_ADMIN_TOKEN            by default made at first start, and kept in GLUCAST_DATA_DIR/admin-token
-  GLUCAST_RATE_LIMIT_PER_SECOND  for each patient's token (100)
+  GLUCAST_RATE_LIMIT_PER_SECOND  for each token but the admin's (100)
   GLUCAST_BUNDLE_CACHE_MB        memory for assigned bundles, in each worker (700)
+  GLUCAST_CORS_ORIGINS           origins whose pages may call the API, with commas between them
+  GLUCAST_RETENTION_DAYS         deletes older records, for good; at least 15; by default all are kept
   GLUCAST_ACCESS_LOG             1 logs every request, and not only the refused and the slow"""
 
 

@@ -72,7 +72,11 @@ class Connection(AsyncConnection):
 
     async def begin_writing(self, job: Job) -> None:
         if not self.is_sqlite:
-            return await self._command(f"BEGIN; SET LOCAL lock_timeout = {round(1000 * job.work.lock_wait_s)}")
+            # The second limit frees the patients that a frozen or cut-off replica has locked.
+            return await self._command(
+                f"BEGIN; SET LOCAL lock_timeout = {1000 * job.work.lock_wait_s:.0f};"
+                f"SET LOCAL idle_in_transaction_session_timeout = {2000 * job.work.silence_s:.0f}"
+            )
         while True:
             try:
                 # A plain BEGIN that reads and then writes fails at once if another process wrote in between.

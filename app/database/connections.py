@@ -13,7 +13,7 @@ from app.database.connection import Connection
 from app.database.engines import make_engine, parse_url
 from app.plumbing.problems import Problem, unavailable
 from app.plumbing.turns import Turns
-from app.plumbing.work import KINDS, Job, current_job
+from app.plumbing.work import CURRENT_JOB, HEAVY, KINDS, Job, current_job
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +24,9 @@ _WATCH_EVERY_S = 0.2
 _SILENT_AFTER_S = 2
 # What any statement gets on a connection as old as one that fell silent.
 _SUSPECT_SILENCE_S = 15
+# What is left for connecting, to a request that has already queued behind a silent connection.
+_SHORT_CONNECT_S = 1
+_MAX_IMPORT_WAIT_S = 60
 
 
 class LockedError(Problem):
@@ -49,6 +52,9 @@ class Database:
         self._lent: dict[Connection, Job] = {}
         self._watch: asyncio.TimerHandle | None = None
         self._last_silence = 0.0
+        self._last_failure_to_connect = 0.0
+        self._heavy_writes = 0
+        self._no_heavy_write = asyncio.Event()
 
     def read(self) -> AbstractAsyncContextManager[Connection]:
         """Each statement sees one moment of the database. Two statements may see two."""
@@ -56,7 +62,19 @@ class Database:
 
     def write(self) -> AbstractAsyncContextManager[Connection]:
         """One transaction, committed on the way out."""
+        if self.is_sqlite and current_job().work.name == HEAVY.name:
+            return self._write_while_others_wait()
         return self._lend(writes=True)
+
+    async def outwait_imports(self) -> None:
+        """SQLite has one writer, and an import may hold it for longer than a deadline, which starts anew afterwards.
+
+        Otherwise one patient's import would cost all the others their live readings.
+        """
+        if self._heavy_writes and (work := current_job().work).name != HEAVY.name:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._no_heavy_write.wait(), _MAX_IMPORT_WAIT_S)
+            CURRENT_JOB.set(Job.starting_now(work))
 
     async def scrub(self) -> None:
         """Empty SQLite's write-ahead log, which still holds what was just erased."""
@@ -72,7 +90,21 @@ class Database:
         await self._engine.dispose()
 
     @asynccontextmanager
+    async def _write_while_others_wait(self) -> AsyncIterator[Connection]:
+        self._heavy_writes += 1
+        self._no_heavy_write.clear()
+        try:
+            async with self._lend(writes=True) as connection:
+                yield connection
+        finally:
+            self._heavy_writes -= 1
+            if not self._heavy_writes:
+                self._no_heavy_write.set()
+
+    @asynccontextmanager
     async def _lend(self, *, writes: bool) -> AsyncIterator[Connection]:
+        if writes:
+            await self.outwait_imports()
         job = current_job()
         async with self._writers if writes else nullcontext(), self._shares[job.work.name]:
             connection = await self._take(job)
@@ -106,10 +138,18 @@ class Database:
             if not self._is_suspect(connection := self._idle.pop()) and not connection.is_lost:
                 return connection
             await connection.discard()
+        return await self._open(job)
+
+    async def _open(self, job: Job) -> Connection:
+        # Those who queued while it failed do not each wait to see it fail again.
+        if max(job.started, time.monotonic() - _SHORT_CONNECT_S) < self._last_failure_to_connect:
+            raise _outage(ConnectionError())
+        has_waited = job.started < self._last_silence and job.work.name != HEAVY.name
         try:
-            async with asyncio.timeout(min(job.seconds_left, job.work.silence_s)):
+            async with asyncio.timeout(min(job.seconds_left, _SHORT_CONNECT_S if has_waited else job.work.silence_s)):
                 return await Connection(self._engine).open()
         except Exception as error:
+            self._last_failure_to_connect = time.monotonic()
             raise _outage(error) from error
 
     def _is_suspect(self, connection: Connection) -> bool:

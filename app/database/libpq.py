@@ -1,9 +1,11 @@
 """libpq's URL parameters for asyncpg, which knows only some of them. None is dropped without a word."""
 
 import logging
+import os
 import socket
 import ssl
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
@@ -41,7 +43,10 @@ _ALREADY_SO = {
     "load_balance_hosts": ("disable",),
 }
 # Going on without these neither weakens the connection nor changes where it leads.
-_DISPENSABLE = (*_TCP_OPTIONS, "client_encoding", "load_balance_hosts", "sslcompression", "gssdelegation")
+_DISPENSABLE = (
+    *_TCP_OPTIONS,
+    *("client_encoding", "load_balance_hosts", "sslcompression", "gssdelegation", "command_timeout"),
+)
 
 
 class SocketOptions(NamedTuple):
@@ -68,6 +73,7 @@ def translate(url: URL) -> tuple[URL, dict[str, Any], SocketOptions]:
     }
     if left.get("sslrootcert") == "system":
         arguments["ssl"] = _trusting_the_system(left)
+    _check_files(left)
     if known := _take(left, _FOR_ASYNCPG):
         arguments["dsn"] = f"postgresql://?{urlencode(known)}"
     tcp = {
@@ -81,7 +87,7 @@ def translate(url: URL) -> tuple[URL, dict[str, Any], SocketOptions]:
             continue
         if name not in _DISPENSABLE:
             raise _refusal(name)
-        _warn_once(name)
+        _warn_once(f"{name} in GLUCAST_DATABASE_URL cannot be honoured, and is passed over")
     return url, arguments, socket_options
 
 
@@ -95,6 +101,15 @@ def _whole_number(left: dict[str, str], name: str, default: int) -> int:
         return max(int(text), 0)
     except ValueError:
         raise CommandError(f"{name} in GLUCAST_DATABASE_URL must be a whole number, not {text!r}") from None
+
+
+def _check_files(left: dict[str, str]) -> None:
+    mode = left.get("sslmode", os.environ.get("PGSSLMODE", "prefer"))
+    for name in filter(left.get, ("sslrootcert", "sslcrl", "sslcert", "sslkey")):
+        if mode == "disable" or (mode in ("allow", "prefer") and name in ("sslrootcert", "sslcrl")):
+            _warn_once(f"{name} in GLUCAST_DATABASE_URL guards nothing under sslmode={mode}: use sslmode=verify-full")
+        elif not Path(left[name]).is_file():
+            raise CommandError(f"{name} in GLUCAST_DATABASE_URL names {left[name]}, which is no file")
 
 
 def _trusting_the_system(left: dict[str, str]) -> ssl.SSLContext:
@@ -116,5 +131,5 @@ def _refusal(name: str) -> CommandError:
 
 
 @cache
-def _warn_once(name: str) -> None:
-    log.warning("%s in GLUCAST_DATABASE_URL cannot be honoured, and is passed over", name)
+def _warn_once(message: str) -> None:
+    log.warning(message)

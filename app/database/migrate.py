@@ -49,7 +49,7 @@ def _cause(error: Exception) -> str:
 def _upgrade(connection: Connection) -> None:
     connection.begin()
     if connection.dialect.name == "postgresql":
-        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})")
+        _wait_for_other_replicas(connection)
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_migrations_folder()).replace("%", "%%"))
     scripts = ScriptDirectory.from_config(config)
@@ -63,6 +63,12 @@ def _upgrade(connection: Connection) -> None:
         )
     command.upgrade(config, "head")
     log.info("database migrated", extra={"fields": {"from": current, "to": newest}})
+
+
+def _wait_for_other_replicas(connection: Connection) -> None:
+    if not connection.exec_driver_sql(f"SELECT pg_try_advisory_xact_lock({_ADVISORY_LOCK})").scalar():
+        log.info("waiting for another replica's migration")
+        connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})")
 
 
 def _migrations_folder() -> Path:

@@ -54,6 +54,7 @@ class HistoryWriter:
         """One transaction, all or nothing, during which nobody else changes this patient's history."""
         # Queueing here first keeps one busy patient from taking every connection.
         queue = self._queues.setdefault(patient.key, Turns("edits", running=1, waiting=MAX_WAITING_FOR_ONE_PATIENT))
+        await self._database.outwait_imports()
         async with changing(self._database, patient, queue) as (connection, revision):
             yield (editor := Editor(connection, patient, revision))
             await self._announce(connection, editor.changes)
@@ -68,7 +69,7 @@ class HistoryWriter:
         """As `Editor.store_readings`, but a small upload shares its commit with others that are waiting."""
         if 0 < len(readings) <= MAX_RECORDS_TO_SHARE_A_COMMIT:
             rows = distinct_rows(patient.key, zip(readings, units, strict=True))
-            if tally := await self._shared.submit(_SmallWrite(patient.key, rows, companions)):
+            if tally := await self._share(_SmallWrite(patient.key, rows, companions)):
                 tally.duplicates += len(readings) - len(rows)
                 return tally
         async with self.editing(patient) as editor:
@@ -82,7 +83,7 @@ class HistoryWriter:
         if 0 < len(records) <= MAX_RECORDS_TO_SHARE_A_COMMIT:
             [distinct] = events.distinct_chunks(records)
             upload = events.EventUpload(patient.key, collection, distinct)
-            if tally := await self._shared.submit(_SmallWrite(patient.key, event_upload=upload)):
+            if tally := await self._share(_SmallWrite(patient.key, event_upload=upload)):
                 tally.duplicates += len(records) - len(distinct)
                 return tally
         async with self.editing(patient) as editor:
@@ -90,6 +91,10 @@ class HistoryWriter:
 
     async def drain(self) -> None:
         await self._shared.drain()
+
+    async def _share(self, write: _SmallWrite) -> Tally | None:
+        await self._database.outwait_imports()
+        return await self._shared.submit(write)
 
     async def _write_together(self, writes: list[_SmallWrite]) -> list[Tally | None]:
         """None for a write that must go alone: its patient is busy or gone, or it repeats another in the batch."""

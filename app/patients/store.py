@@ -20,7 +20,7 @@ from app.plumbing.problems import Problem, unknown_patient
 _COLUMNS = [patients.c[name] for name in PATIENT_COLUMNS]
 
 # How long a write waits for a patient whom another replica or program holds.
-PATIENCE_S = 1.5
+PATIENCE_S, _LEAST_PATIENCE_S = 1.5, 0.25
 _LOCK_THOSE_FREE = Statement(
     """UPDATE patients SET revision = revision + 1 WHERE patient_key = ANY(ARRAY(
         SELECT patient_key FROM patients WHERE patient_key = ANY(ARRAY(SELECT patient_key FROM batch))
@@ -66,6 +66,8 @@ async def changing(
     """A transaction in which the patient is locked, and their new revision. It holds no connection while it waits."""
     give_up, pause_s = time.monotonic() + PATIENCE_S, 0.002
     async with queue or nullcontext():
+        # However long the queue was, a batch that holds the patient for a moment must not be the last word.
+        give_up = max(give_up, time.monotonic() + _LEAST_PATIENCE_S)
         while True:
             async with database.write() as connection:
                 if revisions := await lock_those_free(connection, [patient.key]):

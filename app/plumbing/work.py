@@ -29,7 +29,8 @@ class Work:
     """No wait, for a turn, a batch or the database, goes on past this. Receiving the body does not count."""
     silence_s: float = 3
     """A connection that takes longer over one statement is dropped."""
-    lock_wait_s: float = 0.5
+    lock_wait_s: float = 0.1
+    """For a lock that another program holds. The connection is of no use to anyone meanwhile."""
     running: int | None = None
     """How many requests run at once, or None for all."""
     waiting: int = 0
@@ -45,7 +46,7 @@ class Work:
 # What every patient does every five minutes.
 LIVE = Work("live", connections=2, deadline_s=4)
 # Settings, lists and look-ups.
-SMALL = Work("small", connections=2, deadline_s=10, silence_s=4, running=16, waiting=1024)
+SMALL = Work("small", connections=2, deadline_s=10, silence_s=4, lock_wait_s=0.5, running=16, waiting=1024)
 # Live work for many patients in one request.
 FLEET = Work("fleet", connections=1, deadline_s=60, running=4, waiting=2048, can_be_long=True).taking(MAX_JSON_BYTES)
 # Imports, backtests and the like. They compute in `asyncio.to_thread`, and so few run that memory is bounded.
@@ -53,7 +54,7 @@ HEAVY = Work(
     "heavy", connections=2, deadline_s=3600, silence_s=120, lock_wait_s=2, running=2, waiting=128, can_be_long=True
 )
 # No route declares these two: the batches that live requests share, and whatever runs outside a request.
-BATCH = Work("batch", connections=5, deadline_s=4, lock_wait_s=0.1)
+BATCH = Work("batch", connections=5, deadline_s=4)
 BACKGROUND = Work("background", connections=2, deadline_s=120, silence_s=20, can_be_long=True)
 
 KINDS = (LIVE, SMALL, FLEET, HEAVY, BATCH, BACKGROUND)
@@ -67,6 +68,10 @@ class Job(NamedTuple):
     @classmethod
     def starting_now(cls, work: Work) -> "Job":
         return cls(work, time.monotonic() + work.deadline_s)
+
+    @property
+    def started(self) -> float:
+        return self.deadline - self.work.deadline_s
 
     @property
     def seconds_left(self) -> float:

@@ -1,6 +1,8 @@
 import asyncio
+import time
 from pathlib import Path
 
+import asyncpg
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
@@ -78,7 +80,22 @@ def test_a_database_that_cannot_be_used_is_one_line_without_the_password(url):
     assert "\n" not in str(refusal.value)
 
 
-def test_urls_are_taken_as_hosting_services_write_them(postgres):
-    url = postgres.url("postgres").replace("postgresql", "postgres", 1) + "?sslmode=disable"
+def test_a_replica_outwaits_anothers_migration_however_long_it_takes(postgres):
+    url = postgres.new_database()
+    run_sql(url, f"ALTER DATABASE {url.rpartition('/')[2]} SET lock_timeout = '50ms'")
 
-    assert run_sql(url, "SELECT 1") == [(1,)]
+    async def scenario():
+        other = await asyncpg.connect(url)
+        await other.execute(f"SELECT pg_advisory_lock({int.from_bytes(b'glucast')})")
+        migration = asyncio.create_task(migrate(url))
+        while not (migration.done() or await other.fetchval("SELECT count(*) FROM pg_locks WHERE NOT granted")):
+            await asyncio.sleep(0.01)
+        asyncio.get_running_loop().time = lambda: time.monotonic() + 3600
+        await asyncio.sleep(0.2)
+        assert not migration.done()
+        await other.close()
+        await migration
+
+    asyncio.run(scenario())
+
+    assert run_sql(url, "SELECT count(*) FROM patients") == [(0,)]

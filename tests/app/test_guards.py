@@ -3,8 +3,15 @@
 import re
 
 import pytest
+from fastapi import Response
 from starlette.routing import Mount
 
+from app.access.guards import ADMIN
+from app.factory import create_app
+from app.plumbing.middleware import Supervisor
+from app.plumbing.routes import Routes
+from app.plumbing.work import SMALL
+from app.settings import Settings
 from glucose.clock import iso_utc
 from tests.app.conftest import sqlite_only
 from tests.app.helpers import HOUR, NOON, enrol, nightscout_document, ok, post, problem, reading
@@ -116,6 +123,33 @@ def test_a_read_only_token_reads_its_own_patient_and_changes_nothing(client, vic
         else:
             assert problem(reply) == (403, "read_only_token" if OWN_PATIENT.fullmatch(route) else "admin_only"), route
     ok(client.delete(f"{victim.url}/tokens/{token['id']}"))
+
+
+def test_a_clinic_token_reads_every_patient_and_changes_nothing(client, walk):
+    token = ok(client.post("/v1/admin/tokens", json={"scope": "clinic"}), 201)
+
+    for route, reply in walk(bearer(token["token"]), patient="victim"):
+        if " /api/" in route:
+            is_reading = route.startswith("GET") and "experiments/test" not in route
+            assert reply.status_code == (200 if is_reading else 401), route
+        elif route == "POST /v1/forecasts":
+            assert problem(reply) == (422, "invalid_request")
+        elif route == "GET /v1/patients" or (OWN_PATIENT.fullmatch(route) and route.startswith("GET")):
+            assert reply.status_code in (200, 409), route
+        else:
+            assert reply.status_code == 403, route
+
+
+def test_a_route_that_does_not_declare_its_guard_and_its_work_cannot_be_registered():
+    async def endpoint() -> Response: ...
+
+    for guard, work in [(None, SMALL), (ADMIN, None)]:
+        with pytest.raises(TypeError, match="must declare"):
+            Routes().get("/new", guard, work)(endpoint)
+    app = create_app(Settings("sqlite:///unused", "token"))
+    app.get("/new")(endpoint)
+    with pytest.raises(TypeError, match="must declare"):
+        Supervisor(app, access_log=False)
 
 
 @sqlite_only

@@ -5,10 +5,13 @@ import hashlib
 import io
 import json
 import socket
+import sqlite3
 import sys
 import zipfile
 from collections import Counter
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from functools import partial
 
 import psutil
 import pytest
@@ -34,6 +37,7 @@ def server(tmp_path_factory):
     with Server(f"sqlite:///{folder / 'db'}", folder, GLUCAST_ACCESS_LOG="1", MALLOC_ARENA_MAX="1") as running:
         process = psutil.Process(running.wait_until_ready().process.pid)
         process.rlimit(psutil.RLIMIT_DATA, (process.memory_info().data + HEADROOM_BYTES,) * 2)
+        running.database_file = folder / "db"
         yield running
 
 
@@ -65,6 +69,34 @@ def test_a_body_declared_too_large_is_refused_before_it_is_sent(server, patient)
     for path, limit in limits.items():
         with start_request(server, f"POST {path}", f"Content-Length: {limit + 1}\r\n") as connection:
             assert connection.recv(100).startswith(b"HTTP/1.1 413"), path
+
+
+def test_a_route_that_takes_a_few_fields_refuses_a_crowd_of_them(server, patient):
+    crowd = json.dumps(dict.fromkeys(map(str, range(300_000)), 0)).encode()
+
+    for method, path in [("PATCH", patient.url), ("POST", f"{patient.url}/tokens"), ("POST", "/v1/forecasts")]:
+        for content, headers in [(crowd, {}), (gzip.compress(crowd, 1), {"Content-Encoding": "gzip"})]:
+            reply = server.client.request(method, path, content=content, headers=headers)
+            assert problem(reply) == (413, "too_large"), path
+
+
+def test_imports_that_wait_their_turn_take_no_memory(server, patient):
+    # Broken archives, which are refused quickly. Together they unpack to more memory than the server has left.
+    packed, count = gzip.compress(b"PK\x03\x04" + bytes(4 * MB)) * 6, 40
+    waiting = f'glucast_queue_depth{{queue="heavy"}} {count}.0'
+    held = [enrol(server.client) for _ in range(2)]
+
+    with ThreadPoolExecutor(count + 2) as pool:
+        with closing(sqlite3.connect(server.database_file, isolation_level=None)) as other_program:
+            other_program.execute("BEGIN IMMEDIATE")
+            running = [pool.submit(server.client.delete, each.url) for each in held]
+            eventually(lambda: 'queue="sqlite_writer"} 1.0' in server.client.get("/metrics").text)
+            send = partial(server.client.post, f"{patient.url}/imports", headers={"Content-Encoding": "gzip"})
+            imports = [pool.submit(send, content=packed) for _ in range(count)]
+            eventually(lambda: waiting in server.client.get("/metrics").text)
+
+        assert [ok(each.result()) for each in running] == [{"deleted": 1}] * 2
+        assert {each.result().status_code for each in imports} == {422}
 
 
 def test_a_body_of_unknown_length_is_refused_at_the_limit(server, patient):

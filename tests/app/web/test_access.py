@@ -24,7 +24,7 @@ def test_the_demo_opens_on_a_live_forecast_and_its_track_record_with_nothing_typ
 def test_a_token_is_kept_only_if_it_works_and_only_as_long_as_asked(client, visit):
     patient = enrol(client)
     page = visit(token=None, failures=["401"])
-    for wrong, why in [("wrong", "unknown or revoked"), ("“quoted”", "no such characters")]:
+    for wrong, why in [("wrong", "unknown, revoked or expired"), ("“quoted”", "no such characters")]:
         page.get_by_label("Token").fill(wrong)
         page.keyboard.press("Enter")
         expect(page.locator(".notice.error")).to_contain_text(why)
@@ -56,6 +56,20 @@ def test_a_read_token_sees_one_patient_changes_nothing_and_is_shut_out_once_revo
     expect(page.locator("main")).to_contain_text("The token no longer works")
     expect(tiles(page)).to_have_count(0)
     assert stored(page) == [[], []]
+
+
+def test_a_clinic_token_shows_every_patient_and_offers_no_change(client, visit):
+    patient = live_patient(client, 14 * [120])
+    live_patient(client, 14 * [60])
+    page = visit(token=ok(client.post("/v1/admin/tokens", json={"scope": "clinic"}), 201)["token"])
+
+    expect(page.locator(".roster a")).to_have_count(2)
+    expect(page.locator(".roster")).to_contain_text("60 mg/dL")
+    expect(page.get_by_role("button", name="Add a patient")).to_have_count(0)
+    page.get_by_role("link", name=patient.id).click()
+    expect(tiles(page)).to_have_count(4)
+    expect(page.locator("[type=file]")).to_have_count(0)
+    expect(page.locator("nav a")).to_have_text(["Patients"])
 
 
 def test_the_policy_allows_only_the_services_own_files_and_no_markup_from_strings(client):

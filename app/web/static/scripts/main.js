@@ -43,8 +43,8 @@ function route() {
   const [path, query] = location.hash.slice(2).split("?");
   const [section, namedId] = path.split("/");
   const patientId = (section === "patients" && namedId) || session.patientId;
-  const isModels = section === "models";
-  showSections(session.scope === "admin" && (isModels ? "Models" : "Patients"));
+  const isModels = section === "models" && session.scope === "admin";
+  showSections(session.scope, isModels ? "Models" : "Patients");
   if (patientId) {
     const atS = toSeconds(new URLSearchParams(query).get("at")) || null;
     show(patientId, (signal) => patientView(session, patientId, atS, signal), route);

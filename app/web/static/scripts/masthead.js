@@ -4,12 +4,11 @@ import { fill, h } from "./common/dom.js";
 import { button, select } from "./common/forms.js";
 import { UNIT_CHOICES, chooseUnit, chosenUnit } from "./common/units.js";
 
-const SECTIONS = { Patients: "#/", Models: "#/models" };
+const SECTIONS_BY_SCOPE = { admin: { Patients: "#/", Models: "#/models" }, clinic: { Patients: "#/" } };
 
-/** With no section, there are no links. */
-export function showSections(current) {
+export function showSections(scope, current) {
   const link = ([name, href]) => h("a", { href, "aria-current": name === current && "page" }, name);
-  fill(document.querySelector(".masthead nav"), current && Object.entries(SECTIONS).map(link));
+  fill(document.querySelector(".masthead nav"), Object.entries(SECTIONS_BY_SCOPE[scope] ?? {}).map(link));
 }
 
 /** With no `signOut`, nobody is signed in. */

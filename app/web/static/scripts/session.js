@@ -7,13 +7,13 @@ const STORAGE_KEY = "glucast.token";
 
 export const IS_DEMO = "demo" in document.body.dataset;
 
-/** Gives `{api, scope, patientId}`. `onRevoked` is called if the token stops working later. */
+/** Gives `{api, scope, patientId, mayWrite}`. `onRevoked` is called if the token stops working later. */
 export async function openSession(token, onRevoked) {
   if (/[^ -~]/.test(token)) {
     throw new Problem({ status: 401, code: "unauthorized", detail: "a token has no such characters: copy it again" });
   }
-  const identity = await connect(token).request("GET", "me");
-  return { api: connect(token, onRevoked), scope: identity.scope, patientId: identity.patient_id };
+  const { scope, patient_id: patientId } = await connect(token).request("GET", "me");
+  return { api: connect(token, onRevoked), scope, patientId, mayWrite: ["admin", "write"].includes(scope) };
 }
 
 export function keptToken() {

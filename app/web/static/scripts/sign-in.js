@@ -16,8 +16,8 @@ export function signInView(signIn, reason) {
       field(
         "Token",
         h("input", { name: "token", type: "password", required: true, autocomplete: "current-password" }),
-        "A patient's token opens that patient. The admin token opens the clinic: it is GLUCAST_ADMIN_TOKEN, " +
-          "or in the file that the service names when it starts.",
+        "A patient's token opens that patient, and a clinic token shows them all. The admin token is " +
+          "GLUCAST_ADMIN_TOKEN, or in the file that the service names when it starts.",
       ),
       h("label.check", h("input", { name: "stay", type: "checkbox" }), "Stay signed in on this device"),
     ),

@@ -15,7 +15,7 @@ const PATIENTS_PER_REQUEST = 1000;
 const ROWS_AT_A_TIME = 50;
 const GROUPS = { "": "All", low: "Low", high: "High", silent: "No forecast" };
 
-export function clinicView({ api }, signal) {
+export function clinicView({ api, mayWrite }, signal) {
   let tone = "";
   let rowLimit = ROWS_AT_A_TIME;
 
@@ -63,7 +63,7 @@ export function clinicView({ api }, signal) {
     fill(summary, data && `${plural(entries.length, "patient")}, most urgent first · updated ${ago(elapsedS)}`);
     fill(situation, (error || (data && !isCurrent)) && outdatedNotice(error));
     const focused = roster.contains(document.activeElement) && document.activeElement.hash;
-    fill(roster, shown.length ? rosterTable(shown, isCurrent) : placeholder(state, search.value));
+    fill(roster, shown.length ? rosterTable(shown, isCurrent) : placeholder(state, search.value, mayWrite));
     if (focused) roster.querySelector(`a[href="${focused}"]`)?.focus({ preventScroll: true });
     fill(extent, shown.length > 0 && `Showing ${count(shown.length)} of ${count(matches.length)}`);
     more.hidden = shown.length === matches.length;
@@ -76,7 +76,7 @@ export function clinicView({ api }, signal) {
     h(
       "div.view-head",
       h("div", h("h1", "Patients"), summary),
-      button("Add a patient", () => openAddPatient(api, refresher.refresh), { class: "primary" }),
+      mayWrite && button("Add a patient", () => openAddPatient(api, refresher.refresh), { class: "primary" }),
     ),
     situation,
     h(
@@ -112,8 +112,10 @@ function outdatedNotice(error) {
   );
 }
 
-function placeholder({ data, error }, searched) {
+function placeholder({ data, error }, searched, mayWrite) {
   if (!data) return error ? emptyState("The patients cannot be listed") : h("p.loading", "Loading…");
-  if (!data.length) return emptyState("No patients yet", h("p", "Add one to get a token for their app or uploader."));
+  if (!data.length) {
+    return emptyState("No patients yet", mayWrite && h("p", "Add one to get a token for their app or uploader."));
+  }
   return emptyState(searched ? `No patient here matches “${searched}”` : "No patient is in this group");
 }

@@ -18,7 +18,7 @@ import { trackRecordCard } from "./track-record.js";
 const REFRESH_S = 30;
 const HOURS = [3, 6, 12, 24];
 
-export async function patientView({ api, scope }, patientId, firstAtS, signal) {
+export async function patientView({ api, mayWrite }, patientId, firstAtS, signal) {
   const patient = await api.request("GET", `patients/${checkedPatientId(patientId)}`, { signal });
   signal.throwIfAborted();
   const zone = zoneNamed(patient.timezone);
@@ -70,6 +70,6 @@ export async function patientView({ api, scope }, patientId, firstAtS, signal) {
     situation,
     forecast.element,
     trackRecord.element,
-    scope !== "read" && importCard(api, patient, { onChange: reloadAll, showMoment: picker.pick }, signal),
+    mayWrite && importCard(api, patient, { onChange: reloadAll, showMoment: picker.pick }, signal),
   );
 }
