@@ -21,7 +21,7 @@ lint: tools
 bundle: tools
 	@test -f "$(COHORTS)/people.csv" || { echo "usage: make bundle COHORTS=FOLDER, a folder with a people.csv"; exit 2; }
 	$(BIN)/glucast-train fit $$(awk -F, '$$3 == "train" { print "$(COHORTS)/" $$1 }' "$(COHORTS)/people.csv") \
-		--methods steady,residual,dcp,persistence,ar2 --out models/pretrained/population.zip $(FIT_FLAGS)
+		--methods steady,residual,dcp,persistence,ar2 --night --out models/pretrained/population.zip $(FIT_FLAGS)
 
 tools: $(VENV)/.everything
 

@@ -91,7 +91,7 @@ class Timeline:
 
     def __init__(self, histories: Sequence[History]) -> None:
         readings = _join([history.readings for history in histories], READING_DTYPE)
-        self._events = _join([history.events for history in histories], EVENT_DTYPE)
+        self.events = _join([history.events for history in histories], EVENT_DTYPE)
         self._fingersticks = readings[readings["source"] == SourceCode.FINGERSTICK]
         sensed = sensor_readings(readings)
         self._sensed = _Series(sensed["time_s"], sensed["mg_dl"])
@@ -134,10 +134,10 @@ class Timeline:
 
     def amounts(self, kind: EventCode, origins: Keys, at_keys: Keys, spec: GridSpec) -> Floats:
         """Grams or units in each step. The last step runs on to `at_keys`, so a dose just after the origin counts."""
-        events = self._events[self._events["kind"] == kind]
+        events = self.events[self.events["kind"] == kind]
         edges = self._edges(origins, at_keys, spec)
         totals = np.zeros((len(origins), spec.steps))
-        row, event = _pairs_within(events["time_s"], edges)
+        row, event = pairs_within(events["time_s"], edges)
         extended = events["duration_minutes"][event] > 0
         sudden_row, sudden = row[~extended], events[event[~extended]]
         np.add.at(totals, (sudden_row, _step_of(sudden["time_s"], edges[sudden_row, 0], spec)), sudden["amount"])
@@ -151,7 +151,7 @@ class Timeline:
         """The last meter value in each step, and 0 where there is none."""
         edges = self._edges(origins, at_keys, spec)
         values = np.zeros((len(origins), spec.steps))
-        row, index = _pairs_within(self._fingersticks["time_s"], edges)
+        row, index = pairs_within(self._fingersticks["time_s"], edges)
         checks = self._fingersticks[index]
         values[row, _step_of(checks["time_s"], edges[row, 0], spec)] = checks["mg_dl"]
         return values
@@ -183,7 +183,7 @@ def _join(tables: list[NDArray[np.void]], dtype: np.dtype) -> NDArray[np.void]:
     return joined
 
 
-def _pairs_within(keys: Keys, edges: Keys) -> tuple[Keys, Keys]:
+def pairs_within(keys: Keys, edges: Keys) -> tuple[Keys, Keys]:
     """Every (row, index of a key) whose key lies after the row's first edge and not after its last."""
     first, end = np.searchsorted(keys, edges[:, 0], "right"), np.searchsorted(keys, edges[:, -1], "right")
     counts = end - first

@@ -1,6 +1,5 @@
-"""A person's last 14 whole days, summarised: it personalises a forecast without any training.
+"""The level and habits of a person's glucose over 14 days: it personalises a forecast without any training.
 
-Days are UTC days, so a summary can be stored for a day and survives a change of the person's zone.
 Doses are left out on purpose: scaling by a person's totals would let one more bolus raise a forecast.
 """
 
@@ -35,33 +34,38 @@ def day_of(time_s: int) -> int:
 
 
 def summarise(history: History, day: int) -> NDArray[np.float32]:
+    """The profile of the whole UTC days before this one, which bundles from 0.1.0 read."""
+    start_s = (day - PROFILE_DAYS) * DAY_S
+    return profile_of(even_series(history.between(start_s, day * DAY_S), start_s), start_s)
+
+
+def profile_of(mg_dl: Floats, start_s: int) -> NDArray[np.float32]:
     """Figures of about unit size, then the usual level, movement and share of lows by UTC time of day.
 
-    All zeros for a person with under six hours of readings in those days.
+    All zeros for a person with under six hours of readings in the `even_series`.
     """
-    start_s = (day - PROFILE_DAYS) * DAY_S
-    mg_dl = _even_series(history.between(start_s, day * DAY_S), start_s)
     seen = ~np.isnan(mg_dl)
     if seen.sum() < _MIN_STEPS:
         return np.zeros(PROFILE_SIZE, np.float32)
-    level = mg_dl - _mean(mg_dl)
+    level = mg_dl - known_mean(mg_dl)
     is_low, is_high = (np.where(seen, beyond, np.nan) for beyond in (mg_dl < LOW_MG_DL, mg_dl > HIGH_MG_DL))
-    last_15, next_30, next_120 = -_change(mg_dl, -3), _change(mg_dl, 6), _change(mg_dl, 24)
+    last_15, next_30, next_120 = -change_in(mg_dl, -3), change_in(mg_dl, 6), change_in(mg_dl, 24)
     figures = [
         np.sqrt(seen.mean()),
-        (_mean(mg_dl) - 150) / 40,
-        np.sqrt(_mean(level**2)) / 25 - 2,
-        _mean(level[-_STEPS_PER_DAY:]) / 30,
-        np.sqrt(_mean(is_low)) * 8 - 1,
-        np.sqrt(_mean(is_high)) * 4 - 1,
-        _mean(abs(_change(mg_dl, 1) + _change(mg_dl, -1))) / 2 - 2,
-        _mean(abs(last_15)) / 4 - 3,
-        _mean(abs(next_120)) / 15 - 3,
+        (known_mean(mg_dl) - 150) / 40,
+        np.sqrt(known_mean(level**2)) / 25 - 2,
+        known_mean(level[-_STEPS_PER_DAY:]) / 30,
+        np.sqrt(known_mean(is_low)) * 8 - 1,
+        np.sqrt(known_mean(is_high)) * 4 - 1,
+        known_mean(abs(change_in(mg_dl, 1) + change_in(mg_dl, -1))) / 2 - 2,
+        known_mean(abs(last_15)) / 4 - 3,
+        known_mean(abs(next_120)) / 15 - 3,
         _slope(last_15, next_30) * 4 - 2,
         _slope(last_15, next_120) * 2,
         _slope(level, next_120) * 5 + 3,
     ]
-    curves = [_by_time_of_day(level / 25), _by_time_of_day(abs(last_15) / 4), _by_time_of_day(is_low * 20)]
+    steps_after_midnight = start_s % DAY_S // _STEP_S
+    curves = [_by_time_of_day(np.roll(x, steps_after_midnight)) for x in (level / 25, abs(last_15) / 4, is_low * 20)]
     return np.clip(np.concatenate([figures, *curves]), -6, 6).astype(np.float32)
 
 
@@ -74,7 +78,7 @@ def curves_at(profiles: NDArray[np.float32], time_s: NDArray[np.int64]) -> NDArr
     return earlier + (position - before)[:, None] * (later - earlier)
 
 
-def _even_series(history: History, start_s: int) -> Floats:
+def even_series(history: History, start_s: int) -> Floats:
     """The days at 5-minute steps, NaN in gaps."""
     series = np.full(PROFILE_DAYS * _STEPS_PER_DAY, np.nan)
     timeline = Timeline([history])
@@ -86,22 +90,22 @@ def _even_series(history: History, start_s: int) -> Floats:
     return series
 
 
-def _mean(values: Floats) -> float:
+def known_mean(values: Floats) -> float:
     known = values[~np.isnan(values)]
     return float(known.mean()) if len(known) else 0.0
 
 
-def _change(mg_dl: Floats, steps: int) -> Floats:
+def change_in(mg_dl: Floats, steps: int) -> Floats:
     padded = np.pad(mg_dl, abs(steps), constant_values=np.nan)
     return padded[abs(steps) + steps :][: len(mg_dl)] - mg_dl
 
 
 def _slope(cause: Floats, effect: Floats) -> float:
-    return _mean(cause * effect) / (_mean(cause**2) + 1)
+    return known_mean(cause * effect) / (known_mean(cause**2) + 1)
 
 
 def _by_time_of_day(values: Floats) -> Floats:
     """The departure from the overall mean in each half hour, smoothed around the clock."""
-    days = (values - _mean(values)).reshape(PROFILE_DAYS, CURVE_POINTS, -1)
+    days = (values - known_mean(values)).reshape(PROFILE_DAYS, CURVE_POINTS, -1)
     curve = np.nansum(days, axis=(0, 2)) / ((~np.isnan(days)).sum(axis=(0, 2)) + _SHRINK_DAYS * days.shape[2])
     return (np.roll(curve, 1) + 2 * curve + np.roll(curve, -1)) / 4

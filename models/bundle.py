@@ -39,13 +39,23 @@ class UnknownMethodError(LookupError):
 class Forecaster:
     """One method of one bundle. Its graphs load when first run."""
 
-    def __init__(self, bundle_id: str, method: str, entry: MethodEntry, bundle_files: Mapping[str, bytes]) -> None:
+    def __init__(
+        self,
+        bundle_id: str,
+        method: str,
+        entry: MethodEntry,
+        bundle_files: Mapping[str, bytes],
+        night_graph: Graph | None = None,
+    ) -> None:
         self.bundle_id = bundle_id
         self.method = method
         self.min_history_minutes = entry.min_history_minutes
         self.steps = [TRAJECTORY_MINUTES.index(minutes) for minutes in entry.horizons_minutes]
         self.graph = Graph(bundle_files[entry.graph])
         self.confidence_graph = Graph(bundle_files[entry.confidence_graph])
+        self.night_graph = night_graph
+        # 0.1.0 served a graph even an input that its manifest did not list.
+        self.reads_profile = "profile" in entry.inputs or "summary_profile" not in entry.inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +64,10 @@ class Bundle:
     manifest: Manifest
     files: dict[str, bytes]
     forecasters: dict[str, Forecaster]
+
+    @property
+    def night_graph(self) -> Graph | None:
+        return self.forecasters[self.manifest.default_method].night_graph
 
 
 def read_bundle(data: bytes) -> Bundle:
@@ -72,7 +86,10 @@ def read_bundle(data: bytes) -> Bundle:
         raise BundleError(f"{unlisted[0]} is in the bundle but not in its manifest")
     # The manifest holds every checksum, so it stands for the whole content however the zip was packed.
     bundle_id = hashlib.sha256(document).hexdigest()[:16]
-    forecasters = {name: Forecaster(bundle_id, name, entry, bundle_files) for name, entry in manifest.methods.items()}
+    night_graph = Graph(bundle_files[manifest.night.graph]) if manifest.night else None
+    forecasters = {
+        name: Forecaster(bundle_id, name, entry, bundle_files, night_graph) for name, entry in manifest.methods.items()
+    }
     return Bundle(bundle_id, manifest, bundle_files, forecasters)
 
 
@@ -149,7 +166,7 @@ def _parse_manifest(document: bytes) -> Manifest:
         first = error.errors()[0]
         place = ".".join(map(str, first["loc"])) or "its top level"
         raise BundleError(f"{MANIFEST_PATH} is invalid at {place}: {first['msg']}") from error
-    for name, entry in manifest.methods.items():
-        if unknown := sorted(set(entry.inputs) - set(INPUT_NAMES)):
+    for name, entry in (*manifest.methods.items(), ("the night graph", manifest.night)):
+        if entry and (unknown := sorted(set(entry.inputs) - set(INPUT_NAMES))):
             raise BundleError(f"{name} needs the input {unknown[0]}, which this program lacks: upgrade Glucast")
     return manifest

@@ -42,6 +42,9 @@ class Doubt(IntFlag):
     SENSOR_LIMIT = auto()
     CLIPPED = auto()
     METER_MISMATCH = auto()
+    UNUSUAL_DOSE = auto()
+    ASSUMES_TREATMENT = auto()
+    HELD_LOW = auto()
 
 
 _NOTICES = {
@@ -56,6 +59,13 @@ _NOTICES = {
     Doubt.CLIPPED: Notice("clipped", "The forecast left the range that a sensor can show, and was cut to it."),
     Doubt.METER_MISMATCH: Notice(
         "meter_mismatch", "A recent fingerstick disagrees with the sensor, which this forecast is based on."
+    ),
+    Doubt.UNUSUAL_DOSE: Notice("unusual_dose", "Recent insulin or carbs lie outside what the model learned from."),
+    Doubt.ASSUMES_TREATMENT: Notice(
+        "assumes_treatment", "Glucose is low now. This value assumes that the low is treated, as it usually is."
+    ),
+    Doubt.HELD_LOW: Notice(
+        "held_low", "The model expects this low to be treated, but readings are not rising, so the value was kept low."
     ),
 }
 

@@ -1,24 +1,33 @@
-"""The forecast: a pure function of histories, moments and bundles. Everything that forecasts calls it."""
+"""The forecast: a pure function of histories, moments and bundles. Everything that forecasts calls it.
+
+It has three layers: the learned forecast, physiology, and the guard between them.
+"""
 
 import logging
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from glucose.clock import DAY_S
-from glucose.grid import Keys, Timeline
-from glucose.history import History
-from glucose.levels import SENSOR_CEILING_MG_DL, SENSOR_FLOOR_MG_DL
+from glucose.grid import GlucoseGrid, Keys, Timeline
+from glucose.levels import LOW_MG_DL, SENSOR_CEILING_MG_DL, SENSOR_FLOOR_MG_DL
 from glucose.metrics.cg_ega import Label
-from glucose.profile import summarise
-from models.bundle import Forecaster
-from models.doubts import Doubt, flags, input_doubts
+from glucose.physiology import effects
+from glucose.summary import HABIT
+from glucose.therapy import in_force
+from models.bundle import Forecaster, shipped_bundle
+from models.doubts import Doubt, Flag, flags, input_doubts
+from models.graph import Graph
+from models.guard import Verdict, hold_low, judge, take_over
 from models.horizons import HORIZON_STEPS
 from models.inputs import Array, Inputs
+from models.moments import Moments, Query, moments_of
+from models.night import has_a_day_of_history, is_night
 from models.results import Forecasts, Refusal
+from models.therapy_settings import settings_for
+
+__all__ = ["CHANCE_DECIMALS", "LOOKBACK_S", "STALE_AFTER_S", "Query", "forecast"]
 
 STALE_AFTER_S = 20 * 60
 # The grid's six hours, counted from the origin before the newest, which itself may be nearly stale.
@@ -30,16 +39,6 @@ _ROWS_AT_ONCE = 4096
 _LONGEST_HISTORY_S = 1 << 39
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Query:
-    history: History
-    at_s: Sequence[int] | Keys
-    forecasters: tuple[Forecaster, ...]
-    """Each moment is answered by the first that has enough history."""
-    profiles: Mapping[int, Array] | None = None
-    """Summaries by the UTC day of `at_s`. With them, `history` need only reach back `LOOKBACK_S`."""
 
 
 def forecast(queries: Sequence[Query]) -> Forecasts:
@@ -64,62 +63,60 @@ def _fill(results: Forecasts, queries: Sequence[Query], timeline: Timeline, pers
     results.glucose_mg_dl[has_reading] = timeline.reading_mg_dl[origins[has_reading]]
     results.refusal[has_reading & (age_s > STALE_AFTER_S)] = Refusal.STALE_HISTORY
     fresh = np.flatnonzero(age_s <= STALE_AFTER_S)
-    if not len(fresh):
-        return
-    inputs, current, previous = _inputs_with_previous(queries, timeline, person[fresh], at_s[fresh], origins[fresh])
-    results.meter_mg_dl[fresh] = inputs.meter_checks.meter_mg_dl[current]
-    results.doubts[fresh] = input_doubts(inputs)[current, None]
-    for forecaster, chosen in _assign(queries, person[fresh], inputs.minutes_observed()[current]).items():
-        rows = fresh[chosen]
-        results.forecaster[rows] = forecaster
+    if len(fresh) == len(results):
+        _answer(results, queries, at_s, moments_of(queries, timeline, person, at_s, origins))
+    elif len(fresh):
+        made = results[fresh]
+        _answer(made, queries, at_s[fresh], moments_of(queries, timeline, person[fresh], at_s[fresh], origins[fresh]))
+        results[fresh] = made
+
+
+def _answer(made: Forecasts, queries: Sequence[Query], at_s: Keys, moments: Moments) -> None:
+    inputs, current = moments.inputs, moments.current
+    own_queries = [queries[who] for who in inputs.person[current].tolist()]
+    grid = GlucoseGrid._make(series[current] for series in inputs.grid)
+    local_time_s = at_s + inputs.clock_offset_s[current]
+    made.meter_mg_dl[:] = inputs.meter_checks.meter_mg_dl[current]
+    made.doubts[:] = input_doubts(inputs)[current, None]
+
+    _add_learned(made, own_queries, moments)
+    if (tonight := is_night(local_time_s) & (made.refusal == Refusal.NONE)).any():
+        tonight &= has_a_day_of_history(inputs.summary[current], at_s - moments.summary_end_s)
+        _add_night(made, np.flatnonzero(tonight), moments)
+
+    habits = inputs.summary[current, HABIT].astype(np.float64)
+    therapies = [
+        in_force(query.therapies, time_s) if query.therapies else None
+        for query, time_s in zip(own_queries, at_s.tolist(), strict=True)
+    ]
+    settings, made.therapy_source[:] = settings_for(therapies, habits, local_time_s)
+    has_settings = made.therapy_source.astype(bool)
+    found = effects(inputs.timeline.events, inputs.at_keys[current], at_s - made.origin_s, grid, settings)
+    made.insulin_on_board_u[:], made.carbs_on_board_g[:] = found.insulin_u, found.carbs_g
+    made.untreated[has_settings] = (made.glucose_mg_dl[:, None] + found.untreated_change_mg_dl)[has_settings]
+
+    verdict = judge(found, habits, made.glucose_mg_dl, settings, has_settings)
+    _guard(made, verdict, grid)
+    _finish(made, verdict)
+
+
+def _add_learned(made: Forecasts, queries: Sequence[Query], moments: Moments) -> None:
+    inputs, current, previous, _ = moments
+    rows_of: dict[Forecaster, list[int]] = defaultdict(list)
+    for row, (query, minutes) in enumerate(zip(queries, inputs.minutes_observed()[current].tolist(), strict=True)):
+        if able := [forecaster for forecaster in query.forecasters if minutes >= forecaster.min_history_minutes]:
+            rows_of[able[0]].append(row)
+    for forecaster, chosen in rows_of.items():
+        rows = np.array(chosen)
+        made.forecaster[rows] = forecaster
         try:
-            _record(results, rows, forecaster, _run(forecaster, inputs, current[chosen], previous[chosen]))
+            _record(made, rows, forecaster, _run(forecaster, inputs, current[rows], previous[rows]))
         except Exception as error:
             # One person's broken bundle must not take the others' forecasts with it.
             logger.error(
                 "%s of bundle %s failed with %s", forecaster.method, forecaster.bundle_id, type(error).__name__
             )
-            results.refusal[rows] = Refusal.MODEL_FAILED
-
-
-def _inputs_with_previous(
-    queries: Sequence[Query], timeline: Timeline, person: Keys, at_s: Keys, origins: Keys
-) -> tuple[Inputs, Keys, Keys]:
-    """Inputs for the moments and for their previous origins, and where each of the two stands in them.
-
-    CG-EGA grades the change from the previous forecast, which is recomputed rather than remembered.
-    In a backtest it is usually another row's own forecast, and is then computed once.
-    """
-    earlier = timeline.previous(origins)
-    person, day = np.tile(person, 2), np.tile(at_s // DAY_S, 2)
-    at_keys = np.concatenate([Timeline.keys(person[: len(at_s)], at_s), timeline.reading_keys[earlier]])
-    # Both halves use the profile of the moment's day, which is one of two days for any key.
-    _, first, place = np.unique(2 * at_keys + day % 2, return_index=True, return_inverse=True)
-    wanted = list(zip(person[first].tolist(), day[first].tolist(), strict=True))
-    profiles = {(who, when): _profile(queries[who], when) for who, when in set(wanted)}
-    inputs = Inputs(
-        timeline,
-        [query.history.clock for query in queries],
-        person[first],
-        np.concatenate([origins, earlier])[first],
-        at_keys[first],
-        np.array([profiles[key] for key in wanted]),
-    )
-    return inputs, place[: len(at_s)], place[len(at_s) :]
-
-
-def _profile(query: Query, day: int) -> Array:
-    return summarise(query.history, day) if query.profiles is None else query.profiles[day]
-
-
-def _assign(queries: Sequence[Query], person: Keys, minutes_observed: NDArray) -> dict[Forecaster, list[int]]:
-    rows_of: dict[Forecaster, list[int]] = defaultdict(list)
-    for row, (who, minutes) in enumerate(zip(person.tolist(), minutes_observed.tolist(), strict=True)):
-        for forecaster in queries[who].forecasters:
-            if minutes >= forecaster.min_history_minutes:
-                rows_of[forecaster].append(row)
-                break
-    return rows_of
+            made.refusal[rows] = Refusal.MODEL_FAILED
 
 
 def _run(forecaster: Forecaster, inputs: Inputs, current: Keys, previous: Keys) -> dict[str, Array]:
@@ -130,23 +127,65 @@ def _run(forecaster: Forecaster, inputs: Inputs, current: Keys, previous: Keys) 
     return given | forecaster.confidence_graph.run(lambda name: given[name] if name in given else inputs[name][current])
 
 
-def _record(results: Forecasts, rows: Keys, forecaster: Forecaster, outputs: dict[str, Array]) -> None:
-    """Store the rows whose outputs make sense, within the range that a sensor can show."""
+def _record(made: Forecasts, rows: Keys, forecaster: Forecaster, outputs: dict[str, Array]) -> None:
+    """Store the rows whose outputs make sense."""
     value, lower, upper = outputs["value"], outputs["lower"], outputs["upper"]
     odds = np.hstack([outputs["chances"].reshape(len(rows), -1), outputs["low_risk"], outputs["high_risk"]])
     sound = (np.isfinite(upper - lower) & (lower <= value) & (value <= upper)).all(axis=1)
     sound &= ((odds >= 0) & (odds <= 1)).all(axis=1)
-    results.refusal[rows] = np.where(sound, Refusal.NONE, Refusal.MODEL_FAILED)
+    made.refusal[rows] = np.where(sound, Refusal.NONE, Refusal.MODEL_FAILED)
     if not sound.all():
         logger.error("%s of bundle %s gave NaN or impossible figures", forecaster.method, forecaster.bundle_id)
     rows = rows[sound]
-    newest = results.glucose_mg_dl[rows, None]
-    floor, ceiling = np.minimum(SENSOR_FLOOR_MG_DL - 1, newest), np.maximum(SENSOR_CEILING_MG_DL + 1, newest)
-    for column, output in ((results.value, value), (results.lower, lower), (results.upper, upper)):
-        column[rows[:, None], forecaster.steps] = np.clip(output[sound], floor, ceiling)
+    for name in ("value", "lower", "upper"):
+        getattr(made, name)[rows[:, None], forecaster.steps] = outputs[name][sound]
     for name in ("chances", "low_risk", "high_risk"):
-        getattr(results, name)[rows] = outputs[name][sound].astype(np.float64).round(CHANCE_DECIMALS)
-    at_horizons = value[sound][:, [forecaster.steps.index(step) for step in HORIZON_STEPS]]
+        getattr(made, name)[rows] = outputs[name][sound]
+
+
+def _add_night(made: Forecasts, rows: Keys, moments: Moments) -> None:
+    """By the answering bundle's night graph, or else the shipped one's. A failure leaves the risk unstated."""
+    rows_of: dict[Graph | None, list[int]] = defaultdict(list)
+    for row, forecaster in zip(rows.tolist(), made.forecaster[rows].tolist(), strict=True):
+        rows_of[forecaster.night_graph or shipped_bundle().night_graph].append(row)
+    for graph, own in rows_of.items():
+        if graph:
+            made.night_low_risk[own] = _night_risk(graph, moments.inputs, moments.current[own])
+
+
+def _night_risk(graph: Graph, inputs: Inputs, rows: Keys) -> NDArray[np.floating] | float:
+    try:
+        risk = graph.run(lambda name: inputs[name][rows])["low_risk"].reshape(len(rows))
+    except Exception as error:
+        logger.error("a night graph failed with %s", type(error).__name__)
+        return np.nan
+    return np.where((risk >= 0) & (risk <= 1), risk, np.nan)
+
+
+def _guard(made: Forecasts, verdict: Verdict, grid: GlucoseGrid) -> None:
+    made.excess_insulin[:] = verdict.excess_insulin
+    made.doubts[verdict.unusual_dose] |= Doubt.UNUSUAL_DOSE.value
+    if (beyond := (verdict.excess_insulin | verdict.excess_carbs) & (made.refusal == Refusal.NONE)).any():
+        moved = made[beyond]
+        take_over(moved, Verdict(*(column[beyond] for column in verdict)))
+        made[beyond] = moved
+    hold_low(made, grid)
+
+
+def _finish(made: Forecasts, verdict: Verdict) -> None:
+    """Cut to the range that a sensor can show, round, and flag."""
+    newest, at_horizons = made.glucose_mg_dl[:, None], made.value[:, HORIZON_STEPS]
+    floor, ceiling = np.minimum(SENSOR_FLOOR_MG_DL - 1, newest), np.maximum(SENSOR_CEILING_MG_DL + 1, newest)
     # The margin forgives float32, in which an unchanged reading may pass its own bound.
-    results.doubts[rows] |= Doubt.CLIPPED.value * ((at_horizons < floor - 0.01) | (at_horizons > ceiling + 0.01))
-    results.flag[rows] = flags(results.chances[rows, :, Label.EP], results.doubts[rows])
+    made.doubts[:] |= Doubt.CLIPPED.value * ((at_horizons < floor - 0.01) | (at_horizons > ceiling + 0.01))
+    # By the value as it is shown.
+    made.doubts[:] |= Doubt.ASSUMES_TREATMENT.value * ((newest < LOW_MG_DL) & (at_horizons.round(1) >= LOW_MG_DL))
+    for column in (made.value, made.lower, made.upper, made.untreated):
+        np.clip(column, floor, ceiling, out=column)
+    # The night holds the next two hours.
+    np.maximum(made.night_low_risk, made.low_risk[:, -1], out=made.night_low_risk)
+    for column in (made.chances, made.low_risk, made.high_risk, made.night_low_risk):
+        column.round(CHANCE_DECIMALS, out=column)
+    answered = made.refusal == Refusal.NONE
+    made.flag[answered] = flags(made.chances[..., Label.EP], made.doubts)[answered]
+    made.flag[answered & (verdict.excess_insulin | verdict.excess_carbs)] = Flag.LOW

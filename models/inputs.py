@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from glucose import nights, summary
 from glucose.clock import DAY_S, Clock
 from glucose.grid import GlucoseGrid, GridSpec, Keys, MeterChecks, Timeline
 from glucose.history import EventCode
@@ -22,6 +23,7 @@ SERVED_GRID = GridSpec(step_s=300, steps=72)
 METER_CURRENT_MINUTES = 15
 _CURVE_OFFSETS_S = 60 * np.array([-60, -30, 0, 30, 60, 90, 120])
 PROFILE_INPUT_SIZE = FIGURE_COUNT + CURVE_COUNT * len(_CURVE_OFFSETS_S)
+NIGHTS_INPUT_SIZE = nights.FIGURE_COUNT + nights.CURVE_COUNT
 
 
 @dataclass
@@ -34,7 +36,10 @@ class Inputs:
     origins: Keys
     at_keys: Keys
     profiles: Array
+    """Of `glucose.profile.summarise`."""
     spec: GridSpec = SERVED_GRID
+    summaries: Array | None = None
+    """Of `glucose.summary`. Without them, `profiles` stand in as far as they reach."""
     _built: dict[str, Array] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Array:
@@ -54,6 +59,15 @@ class Inputs:
     def origin_s(self) -> Keys:
         return self.timeline.reading_keys[self.origins] - Timeline.keys(self.person, np.zeros_like(self.person))
 
+    @cached_property
+    def clock_offset_s(self) -> Keys:
+        moments = zip(self.person.tolist(), self.origin_s.tolist(), strict=True)
+        return np.array([self.clocks[person].offset_s(time_s) for person, time_s in moments], np.int64)
+
+    @cached_property
+    def summary(self) -> Array:
+        return summary.from_profiles(self.profiles) if self.summaries is None else self.summaries
+
     def minutes_observed(self) -> NDArray[np.float64]:
         """How much of the hour before each origin has readings."""
         steps = self.grid.observed[:, -(3600 // self.spec.step_s + 1) :].sum(axis=1, dtype=np.float64)
@@ -61,9 +75,7 @@ class Inputs:
 
 
 def _local_hour(inputs: Inputs) -> NDArray[np.float64]:
-    moments = zip(inputs.person.tolist(), inputs.origin_s.tolist(), strict=True)
-    offsets_s = np.array([inputs.clocks[person].offset_s(time_s) for person, time_s in moments], np.int64)
-    return ((inputs.origin_s + offsets_s) % DAY_S / 3600)[:, None]
+    return ((inputs.origin_s + inputs.clock_offset_s) % DAY_S / 3600)[:, None]
 
 
 def _minutes_since_previous(inputs: Inputs) -> NDArray[np.float64]:
@@ -71,9 +83,17 @@ def _minutes_since_previous(inputs: Inputs) -> NDArray[np.float64]:
     return ((keys[inputs.origins] - keys[inputs.timeline.previous(inputs.origins)]) / 60)[:, None]
 
 
-def _profile(inputs: Inputs) -> NDArray[np.floating]:
-    curves = curves_at(inputs.profiles, inputs.origin_s[:, None] + _CURVE_OFFSETS_S)
-    return np.hstack([inputs.profiles[:, :FIGURE_COUNT], curves.reshape(-1, PROFILE_INPUT_SIZE - FIGURE_COUNT)])
+def _around_origin(profiles: Array, origin_s: Keys) -> NDArray[np.floating]:
+    curves = curves_at(profiles, origin_s[:, None] + _CURVE_OFFSETS_S)
+    return np.hstack([profiles[:, :FIGURE_COUNT], curves.reshape(-1, PROFILE_INPUT_SIZE - FIGURE_COUNT)])
+
+
+def _earlier_nights(inputs: Inputs) -> NDArray[np.floating]:
+    """The curves are read at the origin's hour, or by day at the nearer end of the night."""
+    figures, curves = np.split(inputs.summary[:, summary.NIGHTS], [nights.FIGURE_COUNT], axis=1)
+    hours = (inputs["local_hour"] - nights.FIRST_START_HOUR + 8) % 24 - 8
+    weights = np.maximum(1 - abs(hours.clip(0, nights.START_COUNT - 1) - np.arange(nights.START_COUNT)), 0)
+    return np.hstack([figures, (curves.reshape(-1, nights.CURVE_COUNT, nights.START_COUNT) * weights[:, None]).sum(2)])
 
 
 _BUILDERS: dict[str, Callable[[Inputs], NDArray]] = {
@@ -87,7 +107,12 @@ _BUILDERS: dict[str, Callable[[Inputs], NDArray]] = {
     # [rows, 1]
     "local_hour": _local_hour,
     "minutes_since_previous": _minutes_since_previous,  # 0 after a gap
-    # [rows, PROFILE_INPUT_SIZE]
-    "profile": _profile,
+    # [rows, PROFILE_INPUT_SIZE], of the whole UTC days before the moment, and of the summary's days
+    "profile": lambda inputs: _around_origin(inputs.profiles, inputs.origin_s),
+    "summary_profile": lambda inputs: _around_origin(inputs.summary[:, summary.PROFILE], inputs.origin_s),
+    # [rows, summary.ERRORS_SIZE]
+    "earlier_errors": lambda inputs: inputs.summary[:, summary.ERRORS],
+    # [rows, NIGHTS_INPUT_SIZE]
+    "earlier_nights": _earlier_nights,
 }
 INPUT_NAMES = tuple(_BUILDERS)

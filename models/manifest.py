@@ -39,6 +39,14 @@ class MethodEntry(_Part):
         return self
 
 
+class NightEntry(_Part):
+    graph: str
+    """Inputs of `models.inputs` to `low_risk`, the chance of a low in the next 7 hours."""
+    inputs: list[Name]
+    scores: dict[str, float] = {}
+    """On the held-out nights that it was calibrated on."""
+
+
 class TrainingSpan(_Part):
     """One person's part in fitting or calibration. It names nobody."""
 
@@ -53,6 +61,7 @@ class Manifest(_Part):
     format_version: int
     default_method: Name
     methods: dict[Name, MethodEntry]
+    night: NightEntry | None = None
     training: list[TrainingSpan]
     parent_id: str | None = None
     """The bundle that this one was fine-tuned from."""
@@ -63,8 +72,12 @@ class Manifest(_Part):
     def _is_complete(self) -> Self:
         if self.default_method not in self.methods:
             raise ValueError(f"the default method {self.default_method} is not among the methods")
-        for entry in self.methods.values():
-            for path in (entry.graph, entry.confidence_graph, entry.weights):
-                if path is not None and path not in self.checksums:
-                    raise ValueError(f"{path} has no checksum")
+        for path in (*self.graph_paths, *(entry.weights for entry in self.methods.values())):
+            if path is not None and path not in self.checksums:
+                raise ValueError(f"{path} has no checksum")
         return self
+
+    @property
+    def graph_paths(self) -> list[str]:
+        paths = [path for entry in self.methods.values() for path in (entry.graph, entry.confidence_graph)]
+        return [*paths, self.night.graph] if self.night else paths

@@ -18,7 +18,7 @@ class Refusal(IntEnum):
 
 @dataclass(frozen=True)
 class Forecasts:
-    """Glucose is in mg/dL. A refused row holds NaN, but has its origin and glucose if there was a reading."""
+    """Glucose is in mg/dL. A refused row holds NaN, but keeps what needs no model."""
 
     refusal: NDArray[np.int8]
     origin_s: NDArray[np.int64]
@@ -26,10 +26,19 @@ class Forecasts:
     meter_mg_dl: NDArray[np.float64]
     """A current fingerstick, else NaN."""
     forecaster: NDArray[np.object_]
+    insulin_on_board_u: NDArray[np.float64]
+    carbs_on_board_g: NDArray[np.float64]
+    therapy_source: NDArray[np.object_]
+    """A `TherapySource`, or None."""
+    excess_insulin: NDArray[np.bool_]
+    night_low_risk: NDArray[np.float64]
+    """NaN by day, and without a day of history."""
     # [rows, TRAJECTORY_MINUTES], NaN at steps that the method does not give
     value: NDArray[np.float64]
     lower: NDArray[np.float64]
     upper: NDArray[np.float64]
+    untreated: NDArray[np.float64]
+    """At every step, or NaN without therapy settings."""
     # [rows, HORIZONS_MINUTES]
     low_risk: NDArray[np.float64]
     high_risk: NDArray[np.float64]
@@ -47,9 +56,15 @@ class Forecasts:
             glucose_mg_dl=np.full(rows, np.nan),
             meter_mg_dl=np.full(rows, np.nan),
             forecaster=np.full(rows, None, object),
+            insulin_on_board_u=np.full(rows, np.nan),
+            carbs_on_board_g=np.full(rows, np.nan),
+            therapy_source=np.full(rows, None, object),
+            excess_insulin=np.zeros(rows, bool),
+            night_low_risk=np.full(rows, np.nan),
             value=np.full(steps, np.nan),
             lower=np.full(steps, np.nan),
             upper=np.full(steps, np.nan),
+            untreated=np.full(steps, np.nan),
             low_risk=np.full(horizons, np.nan),
             high_risk=np.full(horizons, np.nan),
             flag=np.full(horizons, -1, np.int8),
@@ -62,3 +77,7 @@ class Forecasts:
 
     def __getitem__(self, rows: slice | NDArray) -> "Forecasts":
         return Forecasts(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def __setitem__(self, rows: slice | NDArray, others: "Forecasts") -> None:
+        for column in fields(self):
+            getattr(self, column.name)[rows] = getattr(others, column.name)

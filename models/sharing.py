@@ -16,8 +16,11 @@ from models.graph import Graph
 
 def with_shared_sessions(bundle: Bundle) -> Bundle:
     """The bundle, for forecasts only: it keeps no files."""
+    night = bundle.manifest.night
+    night_graph = _weights_apart(bundle.files[night.graph]) if night else None
     for name, entry in bundle.manifest.methods.items():
         forecaster = bundle.forecasters[name]
+        forecaster.night_graph = night_graph
         forecaster.graph = _weights_apart(bundle.files[entry.graph])
         forecaster.confidence_graph = _weights_apart(bundle.files[entry.confidence_graph])
     # Each also repeats its parent's thousands of digests.

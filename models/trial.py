@@ -25,15 +25,15 @@ MAX_WORKING_MEMORY_BYTES = 256 * 2**20
 MAX_FORECAST_CPU_S = 1
 MAX_STEP_CPU_S = 5
 
+# Midnight, so that the night graph runs too.
 _END_S = 20_000 * DAY_S
 
 
 def try_bundle(bundle: Bundle) -> None:
     histories = [History.from_records(records, ZoneClock()) for records in _situations()]
     _next_step(MAX_STEP_CPU_S, "the bundle's graphs cannot be read")
-    for entry in bundle.manifest.methods.values():
-        for path in (entry.graph, entry.confidence_graph):
-            check_graph(path, bundle.files[path])
+    for path in bundle.manifest.graph_paths:
+        check_graph(path, bundle.files[path])
     try:
         served = with_shared_sessions(bundle)
     except ValueError as error:
@@ -58,7 +58,10 @@ def _try_forecaster(forecaster: Forecaster, queries: list[Query]) -> None:
             f"{name} gives no usable forecast: it fails, needs too much memory, or gives NaN, a wrong shape, "
             "a value outside its band or impossible chances"
         )
-    if not np.allclose(alone.value[0], together.value[0], atol=0.1, equal_nan=True):
+    if forecaster.night_graph and np.isnan(together.night_low_risk[0]):
+        raise BundleError("the night graph gives no usable risk: it fails, or gives a wrong shape or no chance")
+    same_night = np.allclose(alone.night_low_risk[0], together.night_low_risk[0], atol=0.001, equal_nan=True)
+    if not (same_night and np.allclose(alone.value[0], together.value[0], atol=0.1, equal_nan=True)):
         raise BundleError(f"{name} gives a patient another forecast when others share the batch")
 
 

@@ -7,11 +7,13 @@ import torch
 from torch import Tensor, nn
 
 from glucose.profile import FIGURE_COUNT
-from training.loop import Schedule, train
+from training.loop import Schedule, minimise, train
 from training.methods.base import Method, NamedInputs
 from training.methods.layers import KNOTS_MINUTES, clock_angles, dense_stack, interpolation, squash, zeroed_linear
+from training.personal_band import PersonalBand
 from training.samples import Samples
 from training.settings import Settings
+from training.split import MANY_PEOPLE
 from training.uncertainty import (
     BAND_QUANTILE,
     HORIZON_COUNT,
@@ -32,12 +34,15 @@ SITUATION_INPUTS = (
     "carbs_g",
     "local_hour",
     "minutes_since_previous",
-    "profile",
+    "summary_profile",
+    "earlier_errors",
 )
 FORECAST_INPUTS = ("value", "previous_value", "evidence")
 OUTPUTS = ("lower", "upper", "chances", "low_risk", "high_risk")
 
 MAX_BAND_SCALE = 4.0
+# Most held-out days are of people whom the method knows, and a band that fits them is a little narrow for strangers.
+_STRANGERS_QUANTILE = 0.905
 _SCHEDULE = Schedule(steps=3000, batch_size=512, learning_rate=3e-3, weight_decay=0.1, max_epochs=10, checks=10)
 _QUICK_ROWS = 512
 _INHERITED_WORTH_ROWS = 2000
@@ -57,15 +62,17 @@ class Confidence(nn.Module):
         features = self._features(with_forecasts(method, example.where(slice(2)))).shape[1]
         self.trunk = dense_stack([features, _WIDTH, _WIDTH], nn.SiLU)
         self.head = zeroed_linear(_WIDTH, 2 * len(KNOTS_MINUTES) + 5 * HORIZON_COUNT)
+        self.personal_band = PersonalBand(self.horizons_minutes)
         self.register_buffer("band_scale", torch.ones(2, len(self.horizons_minutes)))
         # [(low, high), (slope, offset), horizon]
         self.register_buffer("hazard_calibration", torch.tensor([[1.0], [0.0]]).repeat(2, 1, HORIZON_COUNT))
 
     def forward(self, inputs: NamedInputs) -> tuple[Tensor, ...]:
         estimate, value = self._estimate(inputs, self._features(inputs)), inputs["value"]
+        scale = (self.personal_band(inputs) * self.band_scale[:, None]).clamp(max=MAX_BAND_SCALE)
         return (
-            value - estimate.below * self.band_scale[0],
-            value + estimate.above * self.band_scale[1],
+            value - estimate.below * scale[0],
+            value + estimate.above * scale[1],
             estimate.label_logits.reshape(-1, HORIZON_COUNT, 3).softmax(2),
             risk(_calibrated(estimate.low_logits, self.hazard_calibration[0])),
             risk(_calibrated(estimate.high_logits, self.hazard_calibration[1])),
@@ -107,8 +114,13 @@ class Confidence(nn.Module):
         error = real.truth(self.horizons_minutes) - real["value"]
         # A few days of one person say less about the band than the inherited calibration does.
         trust = len(real) / (len(real) + _INHERITED_WORTH_ROWS) if fine_tune else 1.0
-        for side, ratios in enumerate((-error / estimate.below, error / estimate.above)):
-            self.band_scale[side].lerp_(_band_scale(ratios, self.horizons_minutes).float(), trust)
+        ratios = torch.stack([-error / estimate.below, error / estimate.above])
+        is_population = len(real["person"].unique()) >= MANY_PEOPLE
+        if is_population:
+            self.personal_band.fit(real, ratios)
+        quantile = _STRANGERS_QUANTILE if is_population else BAND_QUANTILE
+        for side, own in enumerate(ratios / self.personal_band(real)):
+            self.band_scale[side].lerp_(_band_scale(own, self.horizons_minutes, quantile).float(), trust)
         for side, logits in enumerate((estimate.low_logits, estimate.high_logits)):
             self.hazard_calibration[side] = _platt(
                 logits, real["truth"], self.hazard_calibration[side], of_low=not side
@@ -147,7 +159,7 @@ class Confidence(nn.Module):
             inputs["carbs_g"][:, -18:].sum(1, keepdim=True) / 50,
             angle.sin(),
             angle.cos(),
-            inputs["profile"][:, :FIGURE_COUNT] / 4,
+            inputs["summary_profile"][:, :FIGURE_COUNT] / 4,
             self._evidence(inputs["evidence"]),
         ]
         return squash(torch.cat(parts, 1))
@@ -177,25 +189,21 @@ def _calibrated(logits: Tensor, slope_and_offset: Tensor) -> Tensor:
     return logits * slope_and_offset[0].clamp(min=0.1) + slope_and_offset[1]
 
 
-def _band_scale(ratios: Tensor, horizons_minutes: Sequence[int]) -> Tensor:
-    """The factor that leaves a tenth of the truths beyond this edge. Steps with few truths follow their neighbours."""
+def _band_scale(ratios: Tensor, horizons_minutes: Sequence[int], quantile: float) -> Tensor:
+    """The factor that keeps this share of the truths within this edge. Steps with few truths follow those nearby."""
     counts = (~ratios.isnan()).sum(0)
     known = (counts >= counts.max() / 4).numpy()
-    scale = ratios[:, known].nanquantile(BAND_QUANTILE, 0).clamp(0.05, MAX_BAND_SCALE)
+    scale = ratios[:, known].nanquantile(quantile, 0).clamp(0.05, MAX_BAND_SCALE)
     return torch.from_numpy(np.interp(horizons_minutes, np.array(horizons_minutes)[known], scale.numpy()))
 
 
 def _platt(logits: Tensor, truth: Tensor, start: Tensor, *, of_low: bool) -> Tensor:
     """Slopes and offsets for the hazards. A prior holds them near `start` where events are few."""
     fitted = start.clone().requires_grad_()
-    optimiser = torch.optim.LBFGS([fitted], max_iter=30, line_search_fn="strong_wolfe")
 
     def loss() -> Tensor:
-        optimiser.zero_grad()
         prior = 50 * (fitted - start).square().sum() / len(truth)
-        total = 100 * (risk_loss(_calibrated(logits, fitted), truth, of_low=of_low) + prior)
-        total.backward()
-        return total
+        return 100 * (risk_loss(_calibrated(logits, fitted), truth, of_low=of_low) + prior)
 
-    optimiser.step(loss)
+    minimise([fitted], loss)
     return fitted.detach()

@@ -23,6 +23,7 @@ from training.files import write_whole
 from training.methods.base import Method, Prediction
 from training.methods.catalogue import METHODS
 from training.methods.crnn import adapt_from
+from training.night.fit import fit_night
 from training.samples import Samples, build_samples
 from training.settings import Settings, Size
 from training.split import MIN_ORIGINS, Split, split_samples
@@ -42,10 +43,11 @@ def fit_bundle(
     parent: Bundle | None = None,
     source: Sequence[History] = (),
     checkpoints: Path | None = None,
+    night: bool = False,
 ) -> bytes:
     """The first method is the bundle's default. Methods that `parent` holds are fine-tuned from its weights.
 
-    `source` is another population, which `crnn` adapts from.
+    `source` is another population, which `crnn` adapts from. Without `night`, the shipped bundle gives that risk.
     """
     everyone = [*histories, *source]
     for history in everyone:
@@ -58,14 +60,20 @@ def fit_bundle(
     _check_size(methods)
     if source:
         adapt_from(source, methods, settings)
+    files, night_entry = {}, None
+    if night:
+        seed_for("night", settings)
+        night_entry, night_graph = fit_night(histories, settings)
+        files[night_entry.graph] = night_graph
     input_names = {*SITUATION_INPUTS, *(name for method in methods.values() for name in method.input_names)}
     split = split_samples(build_samples(histories, input_names, settings))
     run = _Run(parent, checkpoints, _fingerprint(histories, parent) + _fingerprint(source, None))
     entries = {name: run.add(method, split.answerable(method.min_history_minutes)) for name, method in methods.items()}
     return pack_bundle(
-        run.files,
+        run.files | files,
         default_method=method_names[0],
         methods=entries,
+        night=night_entry,
         training=[*(parent.manifest.training if parent else ()), *map(training_span, everyone)],
         parent_id=parent.id if parent else None,
     )

@@ -1,4 +1,4 @@
-"""The one gradient-descent loop."""
+"""The one gradient-descent loop, and the search for a few constants."""
 
 import copy
 import math
@@ -84,6 +84,19 @@ def train(
                     break
     module.load_state_dict(best_weights)
     module.eval()
+
+
+def minimise(parameters: list[Tensor], loss_of: Callable[[], Tensor], steps: int = 30) -> None:
+    """For a few constants, on all the data at once."""
+    optimiser = torch.optim.LBFGS(parameters, max_iter=steps, line_search_fn="strong_wolfe")
+
+    def loss() -> Tensor:
+        optimiser.zero_grad()
+        total = loss_of()
+        total.backward()
+        return total
+
+    optimiser.step(loss)
 
 
 def known_mean(values: Tensor, known: Tensor) -> Tensor:

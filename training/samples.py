@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 import torch
@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from torch import Tensor
 from tqdm import tqdm
 
-from glucose.clock import DAY_S
 from glucose.grid import GridSpec, Timeline
 from glucose.history import History
 from glucose.metrics.protocol import MAX_RATE_SPAN_S, truth_at
-from glucose.profile import summarise
+from glucose.summary import PROFILE, summary_end_s, summary_until
 from models.horizons import TRAJECTORY_MINUTES
 from models.inputs import Inputs
 from training.augment import Version, altered_versions
@@ -89,11 +88,11 @@ def build_samples(
     row_count = 0
     for person, history in enumerate(tqdm(histories, "samples", unit="person", leave=False, disable=None)):
         times_s, _ = history.sensor_series()
-        profiles = {day: summarise(history, day) for day in np.unique(times_s // DAY_S).tolist()}
+        summary_of = cache(partial(summary_until, history))
         for index, version in enumerate(
             [Version(history, history), *(altered_versions(history, random) if augment else ())]
         ):
-            part = _columns(version, profiles, input_names, settings.grid)
+            part = _columns(version, summary_of, input_names, settings.grid)
             # By the root of their readings: a long history counts for more, but does not drown the others.
             part["weight"] *= version.weight / np.sqrt(len(times_s))
             part["person"] = np.full(len(part["truth"]), person)
@@ -106,15 +105,18 @@ def build_samples(
 
 
 def _columns(
-    version: Version, profiles: dict[int, NDArray], input_names: Collection[str], grid: GridSpec
+    version: Version, summary_of: Callable[[int], NDArray], input_names: Collection[str], grid: GridSpec
 ) -> dict[str, NDArray]:
     timeline = Timeline([version.seen])
     wanted = np.arange(1, len(timeline.reading_keys))
     wanted = wanted if version.is_origin is None else wanted[version.is_origin]
     origins = np.union1d(wanted, timeline.previous(wanted))
     origin_s, earlier = timeline.reading_keys[origins], timeline.previous(origins)
-    day_profiles = np.array([profiles[day] for day in (origin_s // DAY_S).tolist()])
-    inputs = Inputs(timeline, [version.seen.clock], np.zeros_like(origins), origins, origin_s, day_profiles, grid)
+    clock = version.seen.clock
+    summaries = np.array([summary_of(summary_end_s(time_s, clock)) for time_s in origin_s.tolist()])
+    inputs = Inputs(
+        timeline, [clock], np.zeros_like(origins), origins, origin_s, summaries[:, PROFILE], grid, summaries
+    )
     truth = truth_at(*version.truth.sensor_series(), origin_s[:, None] + 60 * np.array(TRAJECTORY_MINUTES))
     span_s = origin_s - timeline.reading_keys[earlier]
     return {name: inputs[name] for name in input_names} | {

@@ -52,6 +52,10 @@ def hazard_priors(value_at_horizons: Tensor) -> tuple[Tensor, Tensor]:
     return (LOW_MG_DL - value_at_horizons) / (0.35 * spread), (value_at_horizons - HIGH_MG_DL) / (0.6 * spread)
 
 
+def pinball(beyond_edge: Tensor) -> Tensor:
+    return torch.maximum(BAND_QUANTILE * beyond_edge, (BAND_QUANTILE - 1) * beyond_edge)
+
+
 def risk(hazard_logits: Tensor) -> Tensor:
     return 1 - torch.exp(-functional.softplus(hazard_logits).cumsum(1))
 
@@ -81,7 +85,7 @@ def estimate_loss(
     error = samples.truth(horizons_minutes) - value.detach()
     known, error = ~error.isnan(), error.nan_to_num()
     beyond = torch.stack([error - estimate.above, -error - estimate.below]) / usual_error_mg_dl(horizons_minutes)
-    band = known_mean(torch.maximum(BAND_QUANTILE * beyond, (BAND_QUANTILE - 1) * beyond).sum(0), known)
+    band = known_mean(pinball(beyond).sum(0), known)
     label = functional.cross_entropy(estimate.label_logits.reshape(-1, 3), targets.reshape(-1), reduction="none")
     truth = samples["truth"]
     lows, highs = (

@@ -9,6 +9,9 @@ from torch import nn
 
 from training.errors import TrainingError
 
+# Older archives lack these, and their initial values change nothing.
+_ADDED_AFTER_0_1_0 = ("personal_band.weights",)
+
 
 def dump_weights(**modules: nn.Module) -> bytes:
     packed = io.BytesIO()
@@ -23,6 +26,8 @@ def dump_weights(**modules: nn.Module) -> bytes:
 def load_weights(data: bytes, part: str, module: nn.Module) -> None:
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-            module.load_state_dict({name: torch.from_numpy(arrays[f"{part}.{name}"]) for name in module.state_dict()})
+            state = module.state_dict()
+            names = [name for name in state if name not in _ADDED_AFTER_0_1_0 or f"{part}.{name}" in arrays]
+            module.load_state_dict(state | {name: torch.from_numpy(arrays[f"{part}.{name}"]) for name in names})
     except (KeyError, RuntimeError, ValueError, zipfile.BadZipFile) as error:
         raise TrainingError("the saved weights do not fit this method at this size and with these options") from error

@@ -46,6 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="another population's histories, from which crnn is adapted by gradient reversal",
     )
+    parser.add_argument(
+        "--night", action="store_true", help="also fit the night's risk, on ten people or more (default: the shipped)"
+    )
     add_settings_arguments(parser)
     how = parser.add_mutually_exclusive_group()
     how.add_argument("--checkpoints", type=Path, metavar="FOLDER", help="a rerun skips the methods kept here")
@@ -68,6 +71,8 @@ def run(args: argparse.Namespace) -> int:
     build_methods(methods, settings, parent)
     if args.adapt_from and "crnn" not in methods:
         raise TrainingError("--adapt-from is for crnn: add it to --methods")
+    if args.night and args.each:
+        raise TrainingError("--night needs many people in one bundle, so it cannot go with --each")
     source = [read_history(path, options) for path in args.adapt_from]
     if args.each:
         recipe = Recipe(methods, settings, args.init.read_bytes() if args.init else None, source)
@@ -79,7 +84,9 @@ def run(args: argparse.Namespace) -> int:
             open_workers(args.scheduler, args.workers),
         )
     histories = [read_history(path, options) for path in args.files]
-    bundle = fit_bundle(histories, methods, settings, parent=parent, source=source, checkpoints=args.checkpoints)
+    bundle = fit_bundle(
+        histories, methods, settings, parent=parent, source=source, checkpoints=args.checkpoints, night=args.night
+    )
     write_whole(args.out, bundle)
     print(f"Wrote {args.out} ({len(bundle) / 1e6:.1f} MB); its default method is {methods[0]}.")
     return 0

@@ -23,7 +23,9 @@ _NEW_PATIENT_SHARE = 0.08
 
 
 def situation(inputs: NamedInputs) -> Tensor:
-    return torch.cat([_recent(inputs), _clock(inputs), _habits(inputs), inputs["profile"][:, :FIGURE_COUNT] / 2], 1)
+    return torch.cat(
+        [_recent(inputs), _clock(inputs), _habits(inputs), inputs["summary_profile"][:, :FIGURE_COUNT] / 2], 1
+    )
 
 
 def blurred_pairs(situations: Tensor) -> Tensor:
@@ -72,7 +74,7 @@ def _habits(inputs: NamedInputs) -> Tensor:
 
     These mean the same for everyone, so they carry over to new people better than the profile's raw figures do.
     """
-    profile, mg_dl = inputs["profile"], inputs["glucose_mg_dl"]
+    profile, mg_dl = inputs["summary_profile"], inputs["glucose_mg_dl"]
     coverage, mean, _, _, low_share, *_, momentum_30, momentum_120, reversion = profile[:, :FIGURE_COUNT].split(1, 1)
     level, movement, lows = profile[:, FIGURE_COUNT:].chunk(CURVE_COUNT, 1)
     newest, usual_now = mg_dl[:, -1:], level[:, 2:3]

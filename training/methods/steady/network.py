@@ -7,6 +7,7 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
+from glucose.metrics.cg_ega import HYPO_MG_DL
 from models.doubts import IMPOSSIBLE_CHANGE
 from models.horizons import TRAJECTORY_MINUTES
 from training.confidence import MAX_BAND_SCALE
@@ -43,17 +44,19 @@ _SCHEDULE = Schedule(steps=3500, batch_size=384, learning_rate=0.01, weight_deca
 # The loss's weights, beside 1 for the squared error. Far ahead, forecasts are steady with less help.
 _NOT_AP_WEIGHT = 1.35
 _EP_WEIGHT = 1.0
-_CLINICAL_WEIGHT_BY_KNOT = (1, 1, 0.85, 0.7, 0.6, 0.5, 0.45, 0.45)
+_CLINICAL_WEIGHT_BY_KNOT = (1.15, 1.25, 1, 0.8, 0.6, 0.5, 0.45, 0.45)
+# Lows are rare, so pooled errors forgive missing all of them. Past an hour, catching them costs too much elsewhere.
+_HYPO_WEIGHT_BY_KNOT = (12, 21, 21, 21, 8, 0, 0, 0)
 _ESTIMATE_WEIGHT = 2.0
 _JUMP_WEIGHT = 12
 
 
 class Steady(Method):
     name = "steady"
-    defaults: ClassVar[dict[str, Option]] = STEPS_OPTION | {"clinical_weight": 1.0}
+    defaults: ClassVar[dict[str, Option]] = STEPS_OPTION | {"clinical_weight": 1.0, "hypo_weight": 1.0}
     input_names = (
         *("glucose_mg_dl", "observed", "minutes_to_reading", "minutes_since_previous"),
-        *("bolus_u", "carbs_g", "local_hour", "profile"),
+        *("bolus_u", "carbs_g", "local_hour", "summary_profile"),
     )
     horizons_minutes = TRAJECTORY_MINUTES
     window_minutes = 360
@@ -115,6 +118,8 @@ class Steady(Method):
         rate = (value - previous) / batch["rate_minutes"].nan_to_num(5)
         not_ap, erroneous = soft_errors(truth.nan_to_num(), value, true_rate.nan_to_num(), rate)
         clinical = (_NOT_AP_WEIGHT * not_ap + _EP_WEIGHT * erroneous) * torch.tensor(_CLINICAL_WEIGHT_BY_KNOT)
+        hypo_weight = self.option(self.settings, "hypo_weight") * torch.tensor(_HYPO_WEIGHT_BY_KNOT)
+        clinical = clinical + hypo_weight * erroneous * (truth <= HYPO_MG_DL)
         labels = label_targets(batch, value, previous, KNOTS_MINUTES)
         return (
             known_mse(value / self.usual_error, truth / self.usual_error)
