@@ -24,6 +24,7 @@ from app.plumbing.problems import answer_errors_with_problems
 from app.registry import routes as registry
 from app.services import Services
 from app.settings import Settings
+from app.therapy import routes as therapy
 from app.uploads import routes as uploads
 from app.web import routes as web
 
@@ -35,6 +36,7 @@ ROUTES = (
     history.routes,
     enrolment.routes,
     token_routes.routes,
+    therapy.routes,
     imports.routes,
     registry.routes,
     access.routes,

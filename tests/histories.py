@@ -22,6 +22,10 @@ def bolus(time_s, units, duration_minutes=None):
     return Insulin(time_s, InsulinKind.BOLUS, units, duration_minutes)
 
 
+def basal(time_s, units_per_hour, duration_minutes=None):
+    return Insulin(time_s, InsulinKind.BASAL, units_per_hour, duration_minutes)
+
+
 def lifelike(seed, days=1.0, step_s=300, end_s=NOON):
     """Records with meals, doses, drift, noise and jittered times."""
     random = np.random.default_rng(seed)

@@ -40,6 +40,7 @@ patients = Table(
     # Null follows the shipped default.
     Column("low_soon_chance", Double),
     Column("high_soon_chance", Double),
+    Column("night_low_chance", Double),
     Column("model_id", Text, index=True),
     # Counts changes to the history. Raising it is also how a writer locks the patient.
     Column("revision", BigInteger, nullable=False, server_default="0"),
@@ -106,8 +107,20 @@ profiles = Table(
     patient_key_column(),
     Column("day", BigInteger, primary_key=True),
     Column("version", Integer, primary_key=True),
+    # The summarised days end this long after the start of that UTC day.
+    Column("seconds_into_day", Integer, nullable=False, server_default="0"),
     # Little-endian float32 in base64, which both databases take in a batch of parameters.
     Column("figures", Text, nullable=False),
+)
+
+therapies = Table(
+    "therapies",
+    metadata,
+    patient_key_column(),
+    Column("source", Text, primary_key=True),
+    Column("valid_from_s", BigInteger, primary_key=True),
+    # The fields of `glucose.therapy.Therapy`, as JSON.
+    Column("settings", Text, nullable=False),
 )
 
 imports = Table(

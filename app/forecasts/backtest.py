@@ -1,6 +1,7 @@
 """The forecast at every stored reading of a period, each as `forecast?at=` gives it."""
 
 import asyncio
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,25 +14,30 @@ from app.plumbing.problems import invalid_request
 from app.plumbing.times import Period
 from app.registry.cache import BundleCache, forecasters_for
 from app.registry.store import find_bundle, is_shipped, unknown_model
+from app.therapy.store import load_therapies
 from glucose.clock import DAY_S, iso_utc
 from glucose.history import History
-from glucose.profile import PROFILE_DAYS, day_of
+from glucose.summary import SPAN_S, summary_end_s
 from glucose.units import Unit
 from models.bundle import Bundle
 from models.forecast import LOOKBACK_S, Query, forecast
 from models.horizons import HORIZON_STEPS, HORIZONS_MINUTES
 from models.results import Forecasts, Refusal
+from models.warnings import warnings
 
 MAX_DAYS = 31
 # A month of wall-clock days is an hour longer when the clocks go back.
 _MAX_SECONDS = MAX_DAYS * DAY_S + 3600
-HEADER = "origin,horizon_minutes,value,lower,upper,low_risk,flag,accurate,benign,erroneous\n"
+HEADER = (
+    "origin,horizon_minutes,value,lower,upper,low_risk,flag,accurate,benign,erroneous,"
+    "untreated,night_low_risk,warnings\n"
+)
 
 
 @dataclass(frozen=True)
 class Backtest:
     history: History
-    """From the profile's days before the period until well after it, so it also holds what then happened."""
+    """From the summary's days before the period until well after it, so it also holds what then happened."""
     forecasts: Forecasts
     """A row for each sensor reading of the period, refused or not, oldest first."""
     bundle: Bundle | None
@@ -45,11 +51,14 @@ async def run_backtest(
         raise invalid_request(f"the period is longer than {MAX_DAYS} days: ask for it in parts")
     bundle = await _chosen_bundle(database, bundles, patient, model_id)
     forecasters = forecasters_for(bundle, method)
-    needed = Period((day_of(period.start_s) - PROFILE_DAYS) * DAY_S, period.end_s + LOOKBACK_S)
+    # A day more holds the profile that older bundles read.
+    needed = Period(summary_end_s(period.start_s, patient.clock) - SPAN_S - DAY_S, period.end_s + LOOKBACK_S)
     async with database.read() as connection:
         history = await load_history(connection, patient, needed)
+        therapies = await load_therapies(connection, patient)
     origins_s, _ = history.between(*period).sensor_series()
-    return Backtest(history, await asyncio.to_thread(forecast, [Query(history, origins_s, forecasters)]), bundle)
+    query = Query(history, origins_s, forecasters, therapies=therapies)
+    return Backtest(history, await asyncio.to_thread(forecast, [query]), bundle)
 
 
 async def _chosen_bundle(
@@ -67,17 +76,25 @@ async def _chosen_bundle(
     return await bundles.get(model_id)
 
 
-def backtest_csv(forecasts: Forecasts) -> str:
+def backtest_csv(forecasts: Forecasts, *chances: float) -> str:
+    """`chances` are the patient's, as `models.warnings.warnings` takes them."""
     answered = forecasts[forecasts.refusal == Refusal.NONE]
-    band = [
-        in_unit(column[:, HORIZON_STEPS], Unit.MG_DL) for column in (answered.value, answered.lower, answered.upper)
-    ]
-    figures = np.dstack([*band, answered.low_risk, answered.flag, answered.chances])
+    paths = (answered.value, answered.lower, answered.upper, answered.untreated)
+    shown = [in_unit(path[:, HORIZON_STEPS], Unit.MG_DL) for path in paths]
+    figures = np.dstack([*shown, answered.low_risk, answered.flag, answered.chances])
     lines = [HEADER]
-    for origin_s, horizons in zip(answered.origin_s.tolist(), figures, strict=True):
-        origin = iso_utc(origin_s)
-        for minutes, (value, lower, upper, risk, flag, ap, be, ep) in zip(
+    for row, horizons in enumerate(figures):
+        origin, night_risk = iso_utc(answered.origin_s.item(row)), _cell(answered.night_low_risk.item(row))
+        codes = "|".join(notice.code for notice in warnings(answered, row, *chances))
+        for minutes, (value, lower, upper, untreated, risk, flag, ap, be, ep) in zip(
             HORIZONS_MINUTES, horizons.tolist(), strict=True
         ):
-            lines.append(f"{origin},{minutes},{value},{lower},{upper},{risk},{FLAG_NAMES[int(flag)]},{ap},{be},{ep}\n")
+            lines.append(
+                f"{origin},{minutes},{value},{lower},{upper},{risk},{FLAG_NAMES[int(flag)]},{ap},{be},{ep},"
+                f"{_cell(untreated)},{night_risk},{codes}\n"
+            )
     return "".join(lines)
+
+
+def _cell(figure: float) -> str:
+    return "" if math.isnan(figure) else str(figure)

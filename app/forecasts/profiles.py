@@ -1,8 +1,8 @@
-"""The summary of a patient's last 14 days, stored once for each day so that a forecast need not read those days.
+"""Summaries of a patient's last 14 days, stored once for each day so that a forecast need not read those days.
 
-A stored profile is never out of date. Whoever changes readings holds the patient's lock, raises their revision, and
-deletes the profiles that cover those readings. A profile is stored under the same lock, and only if the revision is
-still the one that was read together with its readings.
+A stored one is never out of date. Whoever changes a history holds the patient's lock, raises their revision, and
+deletes the summaries that cover the change. A summary is stored under the same lock, and only if the revision is
+still the one that was read together with its records.
 """
 
 import asyncio
@@ -18,56 +18,70 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.database.connections import Database
 from app.database.statements import BatchStatement
-from app.history.arrays import PACKED_READINGS, unpack_readings
+from app.history.arrays import PACKED_EVENTS, PACKED_READINGS, unpack_events, unpack_readings
 from app.history.changes import Change
-from app.history.receipts import Collection
 from app.plumbing.batching import Batcher
 from app.plumbing.problems import Problem
+from app.plumbing.work import BACKGROUND
 from glucose.clock import DAY_S, ZoneClock
-from glucose.history import EVENT_DTYPE, History
-from glucose.profile import PROFILE_DAYS, PROFILE_VERSION, day_of, summarise
-
-# A column for a statement whose batch has `patient_key` and `day`.
-STORED_PROFILE = f"""(SELECT figures FROM profiles WHERE profiles.patient_key = batch.patient_key
-    AND profiles.day = batch.day AND profiles.version = {PROFILE_VERSION})"""
+from glucose.history import History
+from glucose.profile import PROFILE_VERSION, day_of, summarise
+from glucose.summary import SPAN_S, summary_until
 
 # The first two conditions are for the index, and the last is the exact one.
 _FORGET = BatchStatement(
-    """DELETE FROM profiles WHERE patient_key {among}(SELECT patient_key FROM {batch}){end}
-    AND day >= (SELECT min(first_day) FROM {batch}) AND EXISTS (
-        SELECT 1 FROM {batch} WHERE batch.patient_key = profiles.patient_key
-        AND profiles.day BETWEEN first_day AND last_day LIMIT 1 OFFSET 0
+    f"""DELETE FROM profiles WHERE patient_key {{among}}(SELECT patient_key FROM {{batch}}){{end}}
+    AND day >= (SELECT min(first_s) / {DAY_S} - 1 FROM {{batch}}) AND EXISTS (
+        SELECT 1 FROM {{batch}} WHERE batch.patient_key = profiles.patient_key
+        AND profiles.day * {DAY_S} + profiles.seconds_into_day BETWEEN first_s + 1 AND last_s + {SPAN_S}
+        LIMIT 1 OFFSET 0
     )""",
     patient_key="bigint",
-    first_day="bigint",
-    last_day="bigint",
+    first_s="bigint",
+    last_s="bigint",
 )
 _SOURCES = BatchStatement(
-    f"""SELECT batch.patient_key, batch.end_s, {PACKED_READINGS},
+    f"""SELECT batch.patient_key, batch.version, batch.end_s, {PACKED_READINGS}, {PACKED_EVENTS},
         (SELECT revision FROM patients WHERE patients.patient_key = batch.patient_key) FROM {{batch}}""",
     patient_key="bigint",
+    version="integer",
     start_s="bigint",
     end_s="bigint",
 )
 _STORE = BatchStatement(
-    f"""INSERT INTO profiles (patient_key, day, version, figures)
-    SELECT patient_key, day, {PROFILE_VERSION}, figures FROM {{batch}} WHERE revision = (
-        SELECT revision FROM patients WHERE patients.patient_key = batch.patient_key {{unless_locked}}
+    """INSERT INTO profiles (patient_key, version, day, seconds_into_day, figures)
+    SELECT patient_key, version, day, seconds_into_day, figures FROM {batch} WHERE revision = (
+        SELECT revision FROM patients WHERE patients.patient_key = batch.patient_key {unless_locked}
     )
-    ON CONFLICT DO NOTHING""",
+    ON CONFLICT (patient_key, day, version)
+    DO UPDATE SET seconds_into_day = excluded.seconds_into_day, figures = excluded.figures""",
     patient_key="bigint",
+    version="integer",
     day="bigint",
+    seconds_into_day="integer",
     revision="bigint",
     figures="text",
 )
-_NO_EVENTS = np.empty(0, EVENT_DTYPE)
 
 
-class Summary(NamedTuple):
+class Wanted(NamedTuple):
     patient_key: int
-    day: int
+    version: int
+    """`SUMMARY_VERSION`, or `PROFILE_VERSION` for the bundles that still read it."""
+    end_s: int
+
+
+class _Made(NamedTuple):
+    wanted: Wanted
     revision: int | None
     figures: str
+
+
+def stored_figures(version: int, end_column: str) -> str:
+    """A column for a statement whose batch has `patient_key`, and the summary's end in `end_column`."""
+    return f"""(SELECT figures FROM profiles WHERE profiles.patient_key = batch.patient_key
+        AND profiles.day = batch.{end_column} / {DAY_S} AND profiles.version = {version}
+        AND profiles.seconds_into_day = batch.{end_column} - profiles.day * {DAY_S})"""
 
 
 def decode(figures: str) -> NDArray[np.float32]:
@@ -75,45 +89,52 @@ def decode(figures: str) -> NDArray[np.float32]:
 
 
 async def forget_profiles(connection: AsyncConnection, changes: Sequence[Change]) -> None:
-    days = {
-        (key, day_of(first_s) + 1, day_of(last_s) + PROFILE_DAYS)
-        for key, collection, first_s, last_s in changes
-        if collection is Collection.READINGS
-    }
-    await _FORGET.run(connection, list(days))
+    await _FORGET.run(connection, list({(change.patient_key, change.first_s, change.last_s) for change in changes}))
 
 
 class ProfileMaker:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._making: Batcher[tuple[int, int], Summary] = Batcher("profiles", self._make, max_batch=16)
-        self._storing: Batcher[Summary, None] = Batcher("profile_writes", self._store)
+        self._making: Batcher[Wanted, str] = Batcher("profiles", self._make, max_batch=16)
+        self._ahead: Batcher[Wanted, str] = Batcher("profiles_ahead", self._make, max_batch=4, work=BACKGROUND)
+        self._storing: Batcher[_Made, None] = Batcher("profile_writes", self._store)
 
-    async def make(self, patient_key: int, day: int) -> str:
-        summary = await self._making.submit((patient_key, day))
-        # Not awaited: a forecast never waits for a write, and a profile that was not stored is made again.
+    async def make(self, wanted: Wanted) -> str:
+        return await self._making.submit(wanted)
+
+    def make_ahead(self, wanted: Wanted) -> None:
         with suppress(Problem):
-            self._storing.submit(summary)
-        return summary.figures
+            self._ahead.submit(wanted)
 
     async def drain(self) -> None:
+        await self._ahead.drain()
         await self._storing.drain()
 
-    async def _make(self, wanted: list[tuple[int, int]]) -> list[Summary]:
-        periods = [(key, (day - PROFILE_DAYS) * DAY_S, day * DAY_S) for key, day in set(wanted)]
+    async def _make(self, wanted: list[Wanted]) -> list[str]:
+        periods = [(key, version, end_s - SPAN_S, end_s) for key, version, end_s in set(wanted)]
         async with self._database.read() as connection:
             rows = await _SOURCES.run(connection, periods)
-        summaries = await asyncio.to_thread(lambda: [_summarise(*row) for row in rows])
-        made = {(summary.patient_key, summary.day): summary for summary in summaries}
-        return [made[key] for key in wanted]
+        made = await asyncio.to_thread(lambda: [_summarise(Wanted(*row[:3]), *row[3:]) for row in rows])
+        for summary in made:
+            # Not awaited: a forecast never waits for a write, and a summary that was not stored is made again.
+            with suppress(Problem):
+                self._storing.submit(summary)
+        figures = {summary.wanted: summary.figures for summary in made}
+        return [figures[each] for each in wanted]
 
-    async def _store(self, summaries: list[Summary]) -> list[None]:
+    async def _store(self, made: list[_Made]) -> list[None]:
+        rows = {
+            (key, version, day_of(end_s)): (end_s % DAY_S, revision, figures)
+            for (key, version, end_s), revision, figures in made
+        }
         with suppress(Problem):
             async with self._database.write() as connection:
-                await _STORE.run(connection, summaries)
-        return [None] * len(summaries)
+                await _STORE.run(connection, [(*key, *values) for key, values in rows.items()])
+        return [None] * len(made)
 
 
-def _summarise(patient_key: int, end_s: int, packed: str | None, revision: int | None) -> Summary:
-    figures = summarise(History(unpack_readings([packed])[0], _NO_EVENTS, ZoneClock()), day_of(end_s))
-    return Summary(patient_key, day_of(end_s), revision, b64encode(figures.astype("<f4").tobytes()).decode())
+def _summarise(wanted: Wanted, readings: str | None, events: str | None, revision: int | None) -> _Made:
+    history = History(unpack_readings([readings])[0], unpack_events([events])[0], ZoneClock())
+    is_profile = wanted.version == PROFILE_VERSION
+    figures = summarise(history, day_of(wanted.end_s)) if is_profile else summary_until(history, wanted.end_s)
+    return _Made(wanted, revision, b64encode(figures.astype("<f4").tobytes()).decode())

@@ -1,6 +1,8 @@
 """Forecasts as replies. The route, the backtest and the command line all round here, so they agree exactly."""
 
+import math
 from collections.abc import Sequence
+from datetime import timedelta
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -9,19 +11,21 @@ from numpy.typing import NDArray
 
 from app.plumbing.problems import Problem, unavailable
 from glucose.clock import iso_utc
+from glucose.nights import NIGHT_HOURS
 from glucose.units import Unit
 from models.bundle import Bundle
 from models.doubts import Flag, reasons
 from models.forecast import STALE_AFTER_S
 from models.horizons import HORIZON_STEPS, HORIZONS_MINUTES, TRAJECTORY_MINUTES
 from models.results import Forecasts, Refusal
-from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE, warnings
+from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE, DEFAULT_NIGHT_LOW_CHANCE, warnings
 
 Reply = dict[str, Any]
 
 DECIMALS = {Unit.MG_DL: 1, Unit.MMOL_L: 2}
 FLAG_NAMES = [flag.name.lower() for flag in Flag]
 _OFFSETS_S = 60 * np.array([0, *TRAJECTORY_MINUTES])
+_NIGHT = timedelta(hours=NIGHT_HOURS)
 
 
 class Audience(NamedTuple):
@@ -34,6 +38,7 @@ class Audience(NamedTuple):
     high_soon_chance: float = DEFAULT_HIGH_SOON_CHANCE
     assigned: Bundle | None = None
     assigned_id: str | None = None
+    night_low_chance: float = DEFAULT_NIGHT_LOW_CHANCE
 
 
 def in_unit(mg_dl: NDArray[np.float64], unit: Unit) -> NDArray[np.float64]:
@@ -42,7 +47,7 @@ def in_unit(mg_dl: NDArray[np.float64], unit: Unit) -> NDArray[np.float64]:
 
 def replies(forecasts: Forecasts, audiences: Sequence[Audience]) -> list[Reply | Problem]:
     """One for each row. Times are naive datetimes in UTC, for `json_reply`."""
-    bands_mg_dl = np.stack([forecasts.value, forecasts.lower, forecasts.upper], axis=1)
+    bands_mg_dl = np.stack([forecasts.value, forecasts.lower, forecasts.upper, forecasts.untreated], axis=1)
     bands = {unit: in_unit(bands_mg_dl, unit) for unit in {audience.unit for audience in audiences}}
     times = (forecasts.origin_s[:, None] + _OFFSETS_S).astype("datetime64[s]")
     return [
@@ -56,9 +61,10 @@ def replies(forecasts: Forecasts, audiences: Sequence[Audience]) -> list[Reply |
 def _reply(forecasts: Forecasts, row: int, audience: Audience, times: list[Any], band: list[list[float]]) -> Reply:
     forecaster = forecasts.forecaster[row]
     personal = audience.assigned is not None and audience.assigned.forecasters.get(forecaster.method) is forecaster
+    source, night_risk = forecasts.therapy_source[row], forecasts.night_low_risk.item(row)
     points = [
-        {"time": time, "value": value, "lower": lower, "upper": upper}
-        for time, value, lower, upper in zip(times[1:], *band, strict=True)
+        {"time": time, "value": value, "lower": lower, "upper": upper, "untreated": untreated if source else None}
+        for time, value, lower, upper, untreated in zip(times[1:], *band, strict=True)
     ]
     columns = (forecasts.low_risk, forecasts.high_risk, forecasts.flag, forecasts.chances, forecasts.doubts)
     horizons = [
@@ -79,7 +85,7 @@ def _reply(forecasts: Forecasts, row: int, audience: Audience, times: list[Any],
             HORIZONS_MINUTES, HORIZON_STEPS, *(column[row].tolist() for column in columns), strict=True
         )
     ]
-    notices = warnings(forecasts, row, audience.low_soon_chance, audience.high_soon_chance)
+    notices = warnings(forecasts, row, audience.low_soon_chance, audience.high_soon_chance, audience.night_low_chance)
     return {
         "patient_id": audience.patient_id,
         **_newest_reading(forecasts, row, audience, times[0]),
@@ -88,10 +94,19 @@ def _reply(forecasts: Forecasts, row: int, audience: Audience, times: list[Any],
             "method": forecaster.method,
             "personal": personal,
         },
+        "on_board": on_board(forecasts, row),
+        "therapy_source": source,
+        "night": None if math.isnan(night_risk) else {"low_risk": night_risk, "until": times[0] + _NIGHT},
         "forecasts": horizons,
         "trajectory": points if len(forecaster.steps) == len(points) else [],
         "warnings": [notice._asdict() for notice in notices],
     }
+
+
+def on_board(forecasts: Forecasts, row: int) -> dict[str, float]:
+    # Adding zero turns -0.0 into 0.0.
+    insulin_u, carbs_g = forecasts.insulin_on_board_u.item(row), forecasts.carbs_on_board_g.item(row)
+    return {"insulin_u": round(insulin_u, 2) + 0.0, "carbs_g": round(carbs_g, 1) + 0.0}
 
 
 @cache
@@ -118,7 +133,7 @@ def _refusal(forecasts: Forecasts, row: int, audience: Audience) -> Problem:
             f"a forecast needs one within {STALE_AFTER_S // 60}"
         )
         return Problem(409, "stale_history", detail, **newest)
-    # With no forecast to carry it, a current low would otherwise pass without a word.
+    # With no forecast to carry it, a current low or an overdose would otherwise pass without a word.
     notices = [notice._asdict() for notice in warnings(forecasts, row)]
     if forecasts.refusal[row] == Refusal.MODEL_FAILED:
         detail = "the model gave no usable forecast for this history: see the service's log"

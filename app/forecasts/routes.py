@@ -94,7 +94,7 @@ async def forecast_or_problem(
     READ,
     HEAVY,
     response_class=CsvResponse,
-    responses=csv_reply(HEADER + "2026-03-01T12:00:00Z,30,151.2,128.0,176.4,0.002,high,0.9,0.08,0.02\n"),
+    responses=csv_reply(HEADER + "2026-03-01T12:00:00Z,30,151.2,128.0,176.4,0.002,high,0.9,0.08,0.02,139.5,,\n"),
 )
 async def get_backtest(
     patient: Patient,
@@ -109,4 +109,5 @@ async def get_backtest(
     if start is None or end is None:
         raise invalid_request(f"give both `from` and `to`, at most {MAX_DAYS} days apart")
     backtest = await run_backtest(database, bundles, patient, parse_period(start, end, patient.zone), method, model_id)
-    return CsvResponse(await asyncio.to_thread(backtest_csv, backtest.forecasts))
+    chances = patient.low_soon_chance, patient.high_soon_chance, patient.night_low_chance
+    return CsvResponse(await asyncio.to_thread(backtest_csv, backtest.forecasts, *chances))

@@ -25,9 +25,14 @@ _PACKED_EVENT = """CAST(events.time_s * 8 + events.kind AS TEXT)
     || ',' || CAST(CAST(round(coalesce(events.duration_minutes, 0) * 1000000) AS BIGINT) AS TEXT)"""
 
 
-def _packed(table: str, expression: str) -> str:
+def _packed(table: str, expression: str, start_s: str = "batch.start_s") -> str:
     return f"""(SELECT {{joined}}({expression}, ',') FROM {table} WHERE {table}.patient_key = batch.patient_key
-        AND {table}.time_s >= batch.start_s AND {table}.time_s < batch.end_s)"""
+        AND {table}.time_s >= {start_s} AND {table}.time_s < batch.end_s)"""
+
+
+def packed_events(start_s: str) -> str:
+    """As `PACKED_EVENTS`, from the time that this SQL gives."""
+    return _packed("events", _PACKED_EVENT, start_s)
 
 
 # Columns for a statement whose batch has `patient_key`, `start_s` and `end_s`.

@@ -8,12 +8,21 @@ from zoneinfo import ZoneInfo
 from app.database.statements import Statement
 from glucose.clock import ZoneClock
 from glucose.units import Unit
-from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE
+from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE, DEFAULT_NIGHT_LOW_CHANCE
 
 ID_PATTERN = "^[A-Za-z0-9_-]{1,64}$"
 is_valid_id = re.compile(ID_PATTERN).fullmatch
 
-PATIENT_COLUMNS = ("patient_key", "id", "timezone", "unit", "low_soon_chance", "high_soon_chance", "model_id")
+PATIENT_COLUMNS = (
+    "patient_key",
+    "id",
+    "timezone",
+    "unit",
+    "low_soon_chance",
+    "high_soon_chance",
+    "model_id",
+    "night_low_chance",
+)
 PATIENT_COLUMNS_SQL = ", ".join(f"patients.{name}" for name in PATIENT_COLUMNS)
 PATIENTS_BY_ID = Statement(
     f"SELECT {PATIENT_COLUMNS_SQL} FROM batch, LATERAL (SELECT * FROM patients WHERE id = batch.id OFFSET 0) patients",
@@ -31,14 +40,24 @@ class Patient(NamedTuple):
     high_soon_chance: float
     model_id: str | None
     """The assigned bundle, or None for the shipped one."""
+    night_low_chance: float = DEFAULT_NIGHT_LOW_CHANCE
 
     @classmethod
     def from_columns(
-        cls, key: int, name: str, zone: str, unit: str, low: float | None, high: float | None, model_id: str | None
+        cls,
+        key: int,
+        name: str,
+        zone: str,
+        unit: str,
+        low: float | None,
+        high: float | None,
+        model_id: str | None,
+        night: float | None,
     ) -> "Patient":
         low = DEFAULT_LOW_SOON_CHANCE if low is None else low
         high = DEFAULT_HIGH_SOON_CHANCE if high is None else high
-        return cls(key, name, _zone(zone), Unit(unit), low, high, model_id)
+        night = DEFAULT_NIGHT_LOW_CHANCE if night is None else night
+        return cls(key, name, _zone(zone), Unit(unit), low, high, model_id, night)
 
     @property
     def clock(self) -> ZoneClock:

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from app.patients.patient import ID_PATTERN, Patient
 from glucose.clock import parse_zone
 from glucose.units import Unit
-from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE
+from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE, DEFAULT_NIGHT_LOW_CHANCE
 
 ZoneName = Annotated[
     str,
@@ -19,6 +19,7 @@ Chance = Annotated[float, Field(ge=0, le=1, strict=True)]
 
 _LOW_SOON = "The chance of a reading under 70 mg/dL within 30 minutes at which `low_soon` fires. Null: the default."
 _HIGH_SOON = "The chance of a reading over 250 mg/dL within 60 minutes at which `high_soon` fires. Null: the default."
+_NIGHT_LOW = "The chance of a reading under 70 mg/dL in a night at which `night_low` fires. Null: the default."
 
 
 class NewPatient(BaseModel):
@@ -29,6 +30,7 @@ class NewPatient(BaseModel):
     unit: AnyCaseUnit = Unit.MG_DL
     low_soon_chance: Chance | None = Field(None, description=_LOW_SOON)
     high_soon_chance: Chance | None = Field(None, description=_HIGH_SOON)
+    night_low_chance: Chance | None = Field(None, description=_NIGHT_LOW)
 
 
 class PatientChanges(BaseModel):
@@ -40,6 +42,7 @@ class PatientChanges(BaseModel):
     unit: AnyCaseUnit | None = None
     low_soon_chance: Chance | None = Field(None, description=_LOW_SOON)
     high_soon_chance: Chance | None = Field(None, description=_HIGH_SOON)
+    night_low_chance: Chance | None = Field(None, description=_NIGHT_LOW)
 
     @field_validator("timezone", "unit")
     @classmethod
@@ -55,6 +58,7 @@ class PatientReply(BaseModel):
     unit: Unit
     low_soon_chance: float = Field(examples=[DEFAULT_LOW_SOON_CHANCE])
     high_soon_chance: float = Field(examples=[DEFAULT_HIGH_SOON_CHANCE])
+    night_low_chance: float = Field(examples=[DEFAULT_NIGHT_LOW_CHANCE])
     model_id: str | None = Field(description="The assigned bundle, or null for the shipped one.")
 
     @classmethod

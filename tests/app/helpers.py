@@ -89,12 +89,14 @@ def backtest(client, patient, start_s, end_s, **query):
 
 
 def figures(forecast):
-    """Every number of a forecast that a model gave."""
-    return [
+    """Every number of a forecast that was computed."""
+    overall = [*forecast["on_board"].values(), (forecast["night"] or {}).get("low_risk", 0)]
+    return overall + [
         number
         for point in forecast["forecasts"]
         for number in (
             *(point[name] for name in ("value", "lower", "upper", "low_risk")),
+            point["untreated"] or 0,
             *(point["confidence"][name] for name in ("accurate", "benign", "erroneous")),
         )
     ]

@@ -20,11 +20,13 @@ from tests.app.helpers import (
     ok,
     post,
     reading,
+    wave,
 )
 
 METHODS = list(shipped_bundle().manifest.methods)
-# Just after midnight UTC, so that the last hours and the stored 14-day profile both matter.
+# At night, so that the last hours, the stored summary and the night's risk all matter.
 AT = NOON + 13 * HOUR
+THERAPY = {"sensitivity": 50, "carb_ratio": 10, "valid_from": iso_utc(NOON)}
 
 
 def few(test):
@@ -34,8 +36,8 @@ def few(test):
 
 
 def generated(seed, step_s):
-    """Ten hours up to AT, with jitter, and gaps before the last two."""
-    draw, mg_dl, readings = random.Random(seed), 150, []
+    """Ten hours up to AT, with jitter, and gaps before the last two; and the morning and the night before."""
+    draw, mg_dl, readings = random.Random(seed), 150, wave(hours=14, end_s=AT - 12 * HOUR, step_s=900)
     for time_s in range(AT - 10 * HOUR, AT + 1, step_s):
         mg_dl = min(max(mg_dl + draw.randint(-6, 6), 70), 300)
         if time_s > AT - 2 * HOUR or draw.random() > 0.1:
@@ -50,6 +52,7 @@ def generated(seed, step_s):
 
 def enrol_with(client, history):
     patient = enrol(client)
+    ok(client.put(f"{patient.url}/therapy", json=THERAPY))
     for collection, records in history.items():
         post(client, patient, collection, records)
     return patient
@@ -67,6 +70,7 @@ def test_records_after_at_change_nothing(client, seed, step_s):
     post(client, patient, "readings", [reading(AT + seconds, 45) for seconds in (1, 300, HOUR)])
     post(client, patient, "insulin", {"time": iso_utc(AT + 1), "kind": "bolus", "units": 20})
     post(client, patient, "carbs", {"time": iso_utc(AT + 1), "grams": 150})
+    ok(client.put(f"{patient.url}/therapy", json=THERAPY | {"sensitivity": 90, "valid_from": iso_utc(AT + 1)}))
 
     assert by_method(client, patient) == before
 
@@ -74,7 +78,7 @@ def test_records_after_at_change_nothing(client, seed, step_s):
 @few
 def test_upload_order_repeats_and_unit_change_nothing(client, seed, step_s):
     history = generated(seed, step_s)
-    tidy, messy = enrol_with(client, history), enrol(client)
+    tidy, messy = enrol_with(client, history), enrol_with(client, {})
     history["readings"] = [r | {"value": r["value"] / 18.01559, "unit": "mmol/L"} for r in history["readings"]]
 
     for collection, records in reversed(history.items()):
@@ -93,8 +97,10 @@ def test_a_backtest_equals_the_live_forecast(client, seed, step_s):
         rows = backtest(client, patient, AT - HOUR - 1000, AT + 1, method=method)
         for at_origin in (rows[:4], rows[-4:]):
             live = ok(client.get(f"{patient.url}/forecast", params={"at": at_origin[0]["origin"], "method": method}))
-            names = ("value", "lower", "upper", "low_risk", "accurate", "benign", "erroneous")
-            assert_same_figures([float(row[name]) for row in at_origin for name in names], figures(live))
+            names = ("value", "lower", "upper", "low_risk", "untreated", "accurate", "benign", "erroneous")
+            in_rows = [at_origin[0]["night_low_risk"], *(row[name] for row in at_origin for name in names)]
+            assert_same_figures(map(float, in_rows), figures(live)[len(live["on_board"]) :])
+            assert at_origin[0]["warnings"] == "|".join(warning["code"] for warning in live["warnings"])
             assert [row["flag"] for row in at_origin] == [point["confidence"]["flag"] for point in live["forecasts"]]
 
 
@@ -125,3 +131,17 @@ def test_a_corrected_or_deleted_reading_changes_the_next_forecast(client, seed, 
 
     assert all(original[method] != corrected[method] != deleted[method] for method in METHODS)
     assert deleted == by_method(client, enrol_with(client, history | {"readings": history["readings"][:-1]}))
+
+
+def test_a_corrected_or_deleted_dose_changes_the_next_forecast(client):
+    patient = enrol_with(client, generated(0, 300))
+    original, dose = by_method(client, patient), {"time": iso_utc(AT - 600), "kind": "bolus", "id": "slip"}
+
+    post(client, patient, "insulin", dose | {"units": 40})
+    slipped = by_method(client, patient)
+    post(client, patient, "insulin", dose | {"units": 4})
+    corrected = by_method(client, patient)
+    ok(client.delete(f"{patient.url}/insulin/slip"))
+
+    assert all(slipped[method] != corrected[method] != original[method] for method in METHODS)
+    assert by_method(client, patient) == original

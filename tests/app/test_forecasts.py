@@ -153,8 +153,8 @@ def test_a_low_fingerstick_warns_and_lowers_the_flag_whatever_the_sensor_shows(c
     after = forecast_at(client, patient, NOON + 60)
 
     assert (after["glucose"], after["trajectory"]) == (before["glucose"], before["trajectory"])
-    assert after["warnings"][0]["code"] == "low_now"
-    assert "fingerstick" in after["warnings"][0]["detail"]
+    assert [warning["code"] for warning in after["warnings"][:2]] == ["urgent_low", "low_now"]
+    assert all("fingerstick" in warning["detail"] for warning in after["warnings"][:2])
     for horizon in after["forecasts"]:
         assert [reason["code"] for reason in horizon["confidence"]["reasons"]] == ["meter_mismatch"]
         assert horizon["confidence"]["flag"] != "high"
@@ -203,7 +203,10 @@ def test_a_backtest_has_a_row_for_each_answered_reading_and_horizon(client, pati
 
     rows = backtest(client, patient, NOON - 600, NOON)
 
-    assert ",".join(rows[0]) == "origin,horizon_minutes,value,lower,upper,low_risk,flag,accurate,benign,erroneous"
+    assert ",".join(rows[0]) == (
+        "origin,horizon_minutes,value,lower,upper,low_risk,flag,accurate,benign,erroneous,"
+        "untreated,night_low_risk,warnings"
+    )
     assert [(row["origin"], int(row["horizon_minutes"])) for row in rows] == [
         (iso_utc(origin_s), minutes) for origin_s in (NOON - 600, NOON - 300) for minutes in (30, 60, 90, 120)
     ]

@@ -30,7 +30,7 @@ PUBLIC = {
 # All that a patient's own token may do under /v1. A route that is not listed must be for the admin alone.
 OWN_PATIENT = re.compile(
     r"GET /v1/me|(GET|PATCH) /v1/patients/\{patient_id\}"
-    r"|\w+ /v1/patients/\{patient_id\}/(readings|insulin|carbs|imports|export|forecast|backtest|accuracy)(/.+)?"
+    r"|\w+ /v1/patients/\{patient_id\}/(readings|insulin|carbs|imports|export|forecast|backtest|accuracy|therapy)(/.+)?"
 )
 # Nightscout's clients ask these two before they have a secret, so they answer without saying anything of a patient.
 ASKED_WITHOUT_A_SECRET = {

@@ -92,6 +92,7 @@ def test_erasing_a_patient_leaves_nothing_of_theirs_and_all_of_the_others(client
             document = nightscout_document(120) | {"enteredBy": meal_id}
             ok(client.post(f"/api/v1/{collection}", json=document, headers=patient.headers))
         assign(client, patient, register(client, shifted_bundle(10), patient_id=patient.id))
+        ok(client.put(f"{patient.url}/therapy", json={"sensitivity": 50, "carb_ratio": 10}))
         forecast_at(client, patient)
         client.portal.call(client.app.state.services.forecasts._profiles.drain)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from models.warnings import DEFAULT_LOW_SOON_CHANCE
+from models.warnings import DEFAULT_LOW_SOON_CHANCE, DEFAULT_NIGHT_LOW_CHANCE
 from tests.app.conftest import sqlite_only
 from tests.app.helpers import NOON, enrol, listed, ok, post, problem, reading
 from tests.app.servers import bearer
@@ -17,6 +17,7 @@ def test_a_new_patient_gets_a_token_that_writes_and_reads(client):
         "unit": "mmol/L",
         "low_soon_chance": DEFAULT_LOW_SOON_CHANCE,
         "high_soon_chance": 0.7,
+        "night_low_chance": DEFAULT_NIGHT_LOW_CHANCE,
         "model_id": None,
     }
 

@@ -1,17 +1,20 @@
-"""The stored 14-day profile only makes a forecast faster: it never makes one out of date."""
+"""The stored 14-day summary only makes a forecast faster: it never makes one out of date."""
 
+import numpy as np
 import pytest
 
 from app.forecasts import profiles
 from glucose.clock import iso_utc
-from tests.app.helpers import DAY, NOON, enrol, figures, forecast_at, ok, post, wave
+from tests.app.helpers import DAY, HOUR, NOON, enrol, figures, forecast_at, ok, post, wave
 from tests.app.servers import run_sql
 
 LAST_WEEK = wave(hours=30, end_s=NOON - 7 * DAY, level=260)
+# Of the summary in force at NOON, in London's winter.
+END_S = NOON - 23 * HOUR
 
 
-def settled_forecast(client, patient):
-    result = figures(forecast_at(client, patient))
+def settled_forecast(client, patient, at_s=NOON):
+    result = figures(forecast_at(client, patient, at_s))
     client.portal.call(client.app.state.services.forecasts._profiles.drain)
     return result
 
@@ -26,7 +29,7 @@ def enrol_with(client, *uploads):
 def test_a_profile_is_made_once_and_todays_readings_leave_it_alone(client, database_url, monkeypatch):
     patient = enrol_with(client)
     first = settled_forecast(client, patient)
-    monkeypatch.setattr(profiles, "summarise", None)
+    monkeypatch.setattr(profiles, "summary_until", None)
 
     post(client, patient, "readings", wave(hours=0, end_s=NOON + 300))
 
@@ -53,9 +56,10 @@ def test_every_kind_of_late_change_reaches_the_next_forecast_of_another_replica(
     assert settled_forecast(replica, patient) == without
 
 
-@pytest.mark.parametrize(("days_back", "kept"), [(0, 1), (1, 0), (14, 0), (15, 1)])
-def test_deleting_one_reading_drops_exactly_the_profiles_that_cover_it(client, database_url, days_back, kept):
-    time_s = NOON - days_back * DAY - 7
+@pytest.mark.parametrize(
+    ("time_s", "kept"), [(END_S, 1), (END_S - 1, 0), (END_S - 14 * DAY, 0), (END_S - 14 * DAY - 1, 1)]
+)
+def test_deleting_one_reading_drops_exactly_the_profiles_that_cover_it(client, database_url, time_s, kept):
     patient = enrol_with(client, wave(hours=0, end_s=time_s))
     settled_forecast(client, patient)
 
@@ -65,15 +69,50 @@ def test_deleting_one_reading_drops_exactly_the_profiles_that_cover_it(client, d
 
 
 def test_a_profile_made_while_readings_change_is_not_stored(client, open_client, monkeypatch):
-    other_replica, patient, real = open_client(), enrol_with(client), profiles.summarise
+    other_replica, patient, real = open_client(), enrol_with(client), profiles.summary_until
     expected = settled_forecast(client, enrol_with(client, LAST_WEEK))
 
-    def overtaken(history, day):
+    def overtaken(history, end_s):
         monkeypatch.undo()
         post(other_replica, patient, "readings", LAST_WEEK)
-        return real(history, day)
+        return real(history, end_s)
 
-    monkeypatch.setattr(profiles, "summarise", overtaken)
+    monkeypatch.setattr(profiles, "summary_until", overtaken)
 
     assert settled_forecast(client, patient) != expected
     assert settled_forecast(client, patient) == expected
+
+
+def test_a_late_dose_reaches_the_estimated_settings(client):
+    patient = enrol_with(client)
+    settled_forecast(client, patient)
+
+    post(
+        client, patient, "insulin", [{"time": iso_utc(NOON - n * DAY), "kind": "bolus", "units": 9} for n in (2, 3, 4)]
+    )
+
+    assert forecast_at(client, patient)["therapy_source"] == "estimated"
+
+
+def test_the_next_summary_is_made_before_it_is_needed_at_a_time_of_each_patients_own(client, database_url, monkeypatch):
+    patients = [enrol_with(client, wave(hours=9, end_s=NOON + 9 * HOUR)) for _ in range(6)]
+    stored = []
+    for hours in range(8):
+        for patient in patients:
+            settled_forecast(client, patient, NOON + hours * HOUR)
+        stored += run_sql(database_url, "SELECT count(*) FROM profiles")[0]
+
+    assert (stored[:2], stored[-1]) == ([6, 6], 12)
+    assert max(np.diff(stored)) <= 2
+    monkeypatch.setattr(profiles, "summary_until", None)
+    assert all(forecast_at(client, patient, NOON + 8 * HOUR)["night"] for patient in patients)
+
+
+def test_a_new_time_zone_brings_a_new_summary(client):
+    moved, settled = enrol_with(client, LAST_WEEK), enrol_with(client, LAST_WEEK)
+    settled_forecast(client, moved)
+
+    for patient in (moved, settled):
+        ok(client.patch(patient.url, json={"timezone": "America/New_York"}))
+
+    assert settled_forecast(client, moved) == settled_forecast(client, settled)

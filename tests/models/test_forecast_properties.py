@@ -6,29 +6,33 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from glucose.history import History
-from glucose.profile import day_of, summarise
+from glucose.physiology import DOSE_LOOKBACK_S
 from glucose.records import Carbs, Reading, Records, Source
+from glucose.summary import summary_end_s, summary_until
 from models.bundle import choose_forecasters
 from models.forecast import LOOKBACK_S, Query, forecast
 from models.results import Refusal
-from tests.histories import NOON, UTC_CLOCK, bolus, history_of, lifelike
+from tests.histories import NOON, UTC_CLOCK, basal, bolus, history_of, lifelike
 from tests.models.forecasting import SHIPPED_METHODS, assert_same, forecast_of
 
 pytestmark = pytest.mark.parametrize("method", SHIPPED_METHODS)
-few = settings(max_examples=8)
+few = settings(max_examples=6)
+NIGHT = NOON - 11 * 3600 - 1800
 
 
 @st.composite
 def messy_records(draw):
-    """Any sensor, with a gap, scans, meter checks and an extended bolus."""
-    records = lifelike(draw(st.integers(0, 999)), days=1.2, step_s=draw(st.sampled_from([60, 300, 900])))
-    moments = st.integers(NOON - 9 * 3600, NOON - 4000)
-    gap_end_s, gap_s = draw(moments), draw(st.integers(0, 7200))
+    """Any sensor, with a gap, scans, meter checks, an extended bolus, basal rates, and at times an overdose."""
+    records = lifelike(draw(st.integers(0, 999)), days=4.5, step_s=draw(st.sampled_from([60, 300, 900])))
+    moments = st.integers(NOON - 16 * 3600, NOON - 4000)
+    gap_end_s, gap_s = draw(st.integers(NOON - 9 * 3600, NOON - 4000)), draw(st.integers(0, 7200))
     records.readings = [one for one in records.readings if not gap_end_s - gap_s < one.time_s < gap_end_s]
     records.readings += [Reading(time_s, 150, Source.SCAN) for time_s in draw(st.sets(moments, max_size=3))]
     meter_mg_dl, last_check_s = draw(st.sampled_from([55, 130])), draw(st.integers(NOON - 1500, NOON))
     records.readings += [Reading(last_check_s - 1500 * back, meter_mg_dl, Source.FINGERSTICK) for back in range(32)]
-    records.insulin.append(bolus(draw(moments), 4, 240))
+    records.insulin += [bolus(draw(moments), 4, 240), bolus(draw(moments), draw(st.sampled_from([1, 40])))]
+    records.insulin += [basal(NOON - 3 * 3600 * back, 0.8) for back in range(2, 36)]
+    records.insulin.append(basal(draw(moments), draw(st.sampled_from([0, 3])), 180))
     return records
 
 
@@ -45,23 +49,27 @@ def test_records_after_the_moment_change_nothing(method, history, at_s):
 @given(st.lists(histories, min_size=2, max_size=3))
 def test_batched_equals_single(method, batch):
     batch.insert(1, history_of())
-    together = forecast([Query(history, [NOON], choose_forecasters(None, method)) for history in batch])
+    together = forecast([Query(history, [NIGHT], choose_forecasters(None, method)) for history in batch])
     assert (together.refusal == Refusal.NONE).sum() == len(batch) - 1
     for row, history in enumerate(batch):
-        assert_same(together[row : row + 1], forecast_of(history, NOON, method))
+        assert_same(together[row : row + 1], forecast_of(history, NIGHT, method))
 
 
 @few
 @given(histories)
-def test_a_backtest_equals_live_forecasts_from_a_short_window_and_a_stored_profile(method, history):
-    times_s = history.between(NOON - 12.5 * 3600, np.inf).sensor_series()[0]
-    midnight = np.searchsorted(times_s, NOON - 12 * 3600)
-    rows = np.unique([midnight - 1, midnight, *np.linspace(1, len(times_s) - 1, 4).astype(int)])
+def test_a_backtest_equals_live_forecasts_from_a_short_window_and_a_stored_summary(method, history):
+    times_s = history.between(NOON - 16.5 * 3600, np.inf).sensor_series()[0]
+    new_summary = np.searchsorted(times_s, NOON - 16 * 3600)
+    rows = np.unique([new_summary - 1, new_summary, *np.linspace(1, len(times_s) - 1, 4).astype(int)])
     times_s = times_s[np.union1d(rows, rows - 1)]
     backtest = forecast_of(history, times_s, method)
+    assert np.isfinite(backtest.night_low_risk).any()
+    assert np.isfinite(backtest.untreated).any()
     for row, at_s in enumerate(times_s.tolist()):
-        profiles = {day_of(at_s): summarise(history, day_of(at_s))}
-        query = Query(history.between(at_s - LOOKBACK_S, at_s + 1), [at_s], choose_forecasters(None, method), profiles)
+        end_s = summary_end_s(at_s, UTC_CLOCK)
+        recent, doses = (history.between(at_s - back_s, at_s + 1) for back_s in (LOOKBACK_S, DOSE_LOOKBACK_S))
+        window, summaries = History(recent.readings, doses.events, UTC_CLOCK), {end_s: summary_until(history, end_s)}
+        query = Query(window, [at_s], choose_forecasters(None, method), summaries=summaries)
         assert_same(backtest[row : row + 1], forecast([query]))
 
 

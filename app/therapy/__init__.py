@@ -1,0 +1,1 @@
+"""Therapy settings, each kept with the time from which it holds."""
