@@ -23,7 +23,7 @@ _UNIT_NAMES = {
     Unit.MG_DL: re.compile(r"mg ?(per )?(d ?l|100 ?ml|percent)|мг дл"),
     Unit.MMOL_L: re.compile(r"mmol|ммоль"),
 }
-_GRAMS_PER_LITRE = re.compile(r"\bg (per |par )?l(itre|iter)?\b")
+_GRAMS_PER_LITRE = re.compile(r"\b(g|gr|gm|gram[a-z]*) (per |par |pro |por )?l(itre|iter|itro)?\b|\bг л\b")
 _MAX_NUMBER_CHARS = 80
 _QUANTITY = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?) ?([^\d]*)", re.ASCII)
 UNITS_OF_INSULIN = re.compile(r"(u|iu|e|ie|ui|units?)( (per )?(h|hr|hour|std))?")

@@ -18,14 +18,14 @@ CARBS = (
     r"|glucides?|glucidi|koolhydraten|k[uo]lhydrater|karbohydrater|hidratos de carbono|hiilihydraat\w+|weglowodany"
     r"|sacharidy|углеводы|\b(cho|kh|ch|hc|be|ke|khe)\b|brot ?einheit(en)?"
 )
-MEAL_PART = r"meals?|food|mahlzeit(en)?|essens?|repas|comida|pasto|maaltijd|prandial"
+MEAL_PART = r"meal(s|time)?|food|mahlzeit(en)?|essens?|repas|comida|pasto|maaltijd|prandial"
 CORRECTION_PART = r"[ck]orre[ck]+(tion|tur|ion|tie)s?|correzione"
 _AMOUNT = (
     r"amount|volume|value|size|input|intake|entered|logged|dos(is|age|[ei]s?)|menge|wert|aufnahme|quantite|cantidad"
 )
 _GIVEN = (
     r"delivered|delivery|given|taken|injected|administered|injections?|injektion(en|s)?|abgegeben(e[rs]?)?|gespritzt"
-    r"|pump|normal|standard|units?|einheit(en)?|unit[ea]s?|unidades|eenheden|enhe[dt]er"
+    r"|actual|manual|subcutaneous|scheduled|bedtime|pump|normal|standard|units?|einheit(en)?|unit[ea]s?|unidades|eenheden|enhe[dt]er"
 )
 _SPEED = (
     r"(rapid[aeo]?|fast|short|long(ue)?|slow|lent[aeo]|larga|lunga|prolong(ee|ada)|intermediate|ultra|schnell|kurz"
@@ -34,7 +34,8 @@ _SPEED = (
 )
 _RATE = r"rate|debit|tasa|\b(u|iu|e|ie|ui|units?) ?(per ?)?(h|hr|hour|std)$|(?<=basal)u(per)?hr?$|\bper hour$"
 _INSULIN_WORDS = re.compile("|".join((INSULIN, _RATE, MEAL_PART, CORRECTION_PART, _AMOUNT, _GIVEN, _SPEED)))
-_CARB_WORDS = re.compile("|".join((CARBS, MEAL_PART, _AMOUNT, r"eaten|consumed|net\b|gram[a-z]{0,3}")))
+_EATEN = r"eaten|consumed|ingeres|dietary|announced|count|snacks?|breakfast|lunch|dinner|net\b|gram[a-z]{0,3}"
+_CARB_WORDS = re.compile("|".join((CARBS, MEAL_PART, _AMOUNT, _EATEN)))
 _PHRASES = re.compile(rf"\b({_RATE}|{PRODUCTS.pattern}|hidratos de carbono|brot einheit(en)?|(?<=mix )\d\d( \d\d)?)\b")
 _MAX_WORD_CHARS = 40
 _INSULIN_UNIT = re.compile(r"\b(u|iu|e|ie|ui|j|ед|i e|units?|einheiten)$")

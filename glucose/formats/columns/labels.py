@@ -17,7 +17,7 @@ GLUCOSE = (
 )
 _ANY_VALUE = r"^(value|reading|result|measurement|amount|wert|messwert|valeur|valore?|waarde)s?$"
 _NOT_GLUCOSE = (
-    r"\b(min|max|sd|cv|std|isf|raw|low|high)\b|\brate|trend|delta|change|target|ziel|threshold|limit|alert|alarm"
+    r"\b(min|max|sd|cv|std|isf|iob|cob|tdd|raw|low|high)\b|\brate|trend|delta|change|target|ziel|threshold|limit|alert|alarm"
     r"|predict|forecast|mean|average|median|sensitiv|factor|input|a1c|direction|(?<!mg )(?<!mg)percent"
     rf"|keton|lactat|cholest|creatinin|triglyc|\b(urea|urine|[hl]dl|g$)\b|{CONTROL_TEST}|{INSULIN}|{CARBS}"
 )
@@ -61,7 +61,8 @@ def glucose_columns(header: Header, sample: list[list[str]], free: list[int], ha
     """Among the `free` columns. `has_unit` says that the user gave one for the columns that name none."""
     free = [column for column in free if column not in header.all(_NOT_GLUCOSE)]
     named = [column for column in header.all(GLUCOSE) if column in free]
-    with_unit = [at for at in free if header.unit(at) or (at in named and any_unit_in(header.label(at)))]
+    values = header.all(r"^(valeur|taux|resultat|value|result) g l$")
+    with_unit = [at for at in free if header.unit(at) or (at in named + values and any_unit_in(header.label(at)))]
     bare = [at for at in named if at not in with_unit + header.all(_ABOUT_GLUCOSE) and not holds_text(sample, at)]
     marked = header.all(f"{SENSOR}|{METER}|scan" if has_unit else SENSOR)
     has_sensor = any(column in header.all(SENSOR) + own_columns(header) for column in with_unit)

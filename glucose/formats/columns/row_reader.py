@@ -30,6 +30,8 @@ class RowReader:
         self._keeps_zero = layout.column("event_id") is not None
         values = layout.columns("value")
         self._value_unit = (layout.meanings[values[0]].unit if values else None) or into.options.unit
+        # Only a meter takes control tests.
+        self._value_source = Source.FINGERSTICK if layout.columns("control_test") else Source.CGM
         groups = (
             glucose,
             layout.columns(*AMOUNTS),
@@ -52,8 +54,10 @@ class RowReader:
         glucose, amounts, values, own, types, details = (cells[part] for part in self._slices)
         mark, row_unit, carb_unit, control, *about_events = details
         row_type = "|".join(filter(None, types))
+        if not is_missing(control) and control.lower() not in _NO:
+            row_type = "control test"
         if any(glucose):
-            if (not is_missing(control) and control.lower() not in _NO) or row_types.is_control_test(row_type):
+            if row_types.is_control_test(row_type):
                 into.skip(row_types.CONTROL_REASON)
             else:
                 self._read_glucose(at, glucose, mark, row_unit, row_type)
@@ -66,7 +70,7 @@ class RowReader:
                 )
                 self._read_amounts(at, amounts, row_type, row_unit if is_portions else carb_unit, *about_events)
         for value in values:
-            row_types.read_typed_value(into, at, value, row_unit, row_type, self._value_unit)
+            row_types.read_typed_value(into, at, value, row_unit, row_type, self._value_unit, self._value_source)
         if self._layout.read_own and any(own):
             self._layout.read_own(into, at, *own)
 

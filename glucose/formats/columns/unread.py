@@ -8,6 +8,7 @@ from glucose.formats.columns.amount_labels import CARBS, INSULIN
 from glucose.formats.columns.labels import GLUCOSE
 from glucose.formats.columns.layout import COLUMNS_OPTION, Layout
 from glucose.formats.columns.time_labels import TIME
+from glucose.formats.insulin_names import PRODUCTS
 from glucose.formats.tables import Header, Row
 
 _ID = r"(?<!rap)(?<!gluc)id$"
@@ -22,7 +23,8 @@ _HARMLESS = (
 )
 _AMOUNT = re.compile(
     r"^[-+<>]?(?=[0.,]*[1-9])\d*[.,]?\d+$"
-    r"|(?<![\w.])\d{1,3}(?:[.,]\d+)? ?(?:u|iu|ie|ui|units?|g|be|khe?|ke|mg/dl|mmol/l)\b",
+    r"|(?<![\w.])\d{1,3}(?:[.,]\d+)? ?(?:u|iu|ie|ui|units?|g|be|khe?|ke|mg/dl|mmol/l)\b"
+    rf"|(?:{PRODUCTS.pattern}|bolus|insulin)\W{{0,3}}\d|\d ?(?:{PRODUCTS.pattern})",
     re.IGNORECASE,
 )
 _MAX_CELL_CHARS = 300

@@ -18,8 +18,10 @@ _COLUMNS = (
 _MAX_WIDTH = 12
 # `Fast-acting Insulin (Bolus): 6,5 U`. Commas also stand between the medicines.
 _MEDICINE = re.compile(r"([^:]{1,120}):\s*([\d.,]*\d)\s*([^\W\d]*\.?(?:[^\W\d]\.)?)\s*[,;]?")
-_INSULIN_UNIT = re.compile(r"u|iu|ie|e|ui|i [eu]|u i|j|ед|unit\w*|unid\w*|einh\w*|eenh\w*|enh\w*")
-_INSULIN = re.compile(r"in[sz]ul|инсулин")
+_INSULIN_UNIT = re.compile(
+    r"u|iu|ie|e|ui|i [eu]|u i|j|ед|unit\w*|unid\w*|einh\w*|eenh\w*|enh\w*|yks\w*|jed\w*|egys\w*|birim|μον\w*|单位|単位"
+)
+_INSULIN = re.compile(r"in[sz]ul|инсулин|ινσουλ|胰岛素|インスリン")
 
 
 def read(table: Table, into: Collector) -> str | None:
@@ -44,6 +46,7 @@ def _columns(header: Header) -> list[int | None]:
 
 
 def _read_medication(into: Collector, at: Moment, text: str) -> None:
+    # Equal doses of one kind in one row would otherwise pass for one dose, written twice.
     text, totals = text[:1000], dict[InsulinKind, float]()
     for name, amount, unit in _MEDICINE.findall(text):
         kind = insulin_kind(name)
@@ -52,6 +55,8 @@ def _read_medication(into: Collector, at: Moment, text: str) -> None:
             totals[kind] = totals.get(kind, 0) + float(amount.replace(",", "."))
         elif is_insulin:
             into.reject("insulin", at.position, "a dose in the medication is not a number of units")
+        else:
+            into.skip("a medicine that is neither named as insulin nor counted in units")
     for kind, units in totals.items():
         into.insulin(at, kind, round(units, 6))
     rest = _MEDICINE.sub("", text)

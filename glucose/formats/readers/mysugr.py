@@ -4,6 +4,7 @@ import re
 
 from glucose.formats.cells import any_unit_in, number
 from glucose.formats.collector import Collector, Moment
+from glucose.formats.columns import carb_units
 from glucose.formats.columns.layout import Layout
 from glucose.formats.columns.names import Meaning
 from glucose.formats.columns.rows import read_rows
@@ -37,7 +38,8 @@ def read(table: Table, into: Collector) -> str | None:
     at = _columns(header)
     names = {at["date"]: "date", at["time"]: "time", at["glucose"]: "fingerstick", at["long"]: "long_acting_u"}
     layout = Layout.of(header, names | {_zone_column(table, header): "timezone"})
-    if (carbs := at["carbs"]) is not None and (factor := _CARB_FACTOR.search(header.cells[carbs])):
+    carbs, label = at["carbs"], cell(header.cells, at["carbs"])
+    if carbs is not None and (factor := _CARB_FACTOR.search(label)) and not carb_units.contradicts_itself(label):
         layout.meanings[carbs] = Meaning("carbs_g", factor=float(factor[1].replace(",", ".")) or None)
     else:
         layout.read_meal(carbs)

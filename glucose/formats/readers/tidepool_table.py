@@ -12,7 +12,7 @@ from glucose.formats.timeline import timed_rows
 
 _TIME = ("^zulutime$", "^time$")
 _TYPE = "^(tidepool(data|wizard))?type$"
-_OWN_LABELS = "^(zulutime|uploadid|timezoneoffset|deviceid|devicetime|subtype|deliverytype|carbinput|normal)$"
+_OWN_LABELS = "^(zulutime|uploadid|timezoneoffset|deviceid|devicetime|subtype|deliverytype|carbinput|normal|extended)$"
 # The fields that the JSON reader uses, and what the reply calls them. `bolus` is an id, not an amount.
 _FIELDS = {
     **{"type": "type", "subType": "type", "deliveryType": "type", "value": "value", "units": "unit"},
@@ -60,7 +60,7 @@ def _is_header(header: Header, sample: list[list[str]]) -> bool:
         return False
     kinds = {cell(cells, kind).lower() for cells in sample}
     is_surely = header.find("^uploadid$") is not None or len(header.all(_OWN_LABELS)) > 3
-    has_fields = header.find("^(normal|carbinput|deliverytype)$") is not None or bool(kinds & {"cbg", "smbg"})
+    has_fields = header.find("^(normal|extended|carbinput|deliverytype)$") is not None or bool(kinds & {"cbg", "smbg"})
     return is_surely or (has_fields and bool(kinds & set(tidepool.TYPES)))
 
 

@@ -229,3 +229,14 @@ def test_the_option_as_json_as_pairs_and_as_flags():
 def test_an_option_that_cannot_be_understood_is_refused(text):
     with pytest.raises(ValueError, match=r"columns must|cannot be read as|factor"):
         parse_columns([text])
+
+
+@pytest.mark.parametrize("label", ["Glycémie (gr/l)", "Valeur (g/L)", "Глюкоза (г/л)"])
+def test_grams_per_litre_win_over_the_option_however_they_are_spelled(label):
+    assert told(read(f"time;{label}\n{AT};1,20", unit=Unit.MMOL_L)) == ["08:00 cgm 120"]
+
+
+@pytest.mark.parametrize(("label", "value"), [("Medikation", "Novorapid 4"), ("Kohlenhydrate (Gramm, Faktor 12)", "4")])
+def test_a_dose_in_words_or_a_unit_that_contradicts_itself_is_named(label, value):
+    parsed = beside_glucose(label, value)
+    assert (told(parsed), codes(parsed)) == (["08:00 cgm 110"], {"unread_columns"})

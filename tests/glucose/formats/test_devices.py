@@ -72,6 +72,7 @@ def test_mysugr_in_grams_per_litre_and_another_zone():
             "bolus 4.5, long_acting 12",
         ),
         ("Insulina de acción rápida (bolo): 2 U,Insulina de acción rápida (bolo): 2 U", "bolus 4"),
+        ("Инсулин короткого действия (болюс): 2 Ед,Инсулин (базальный): 9 Ед", "bolus 2, long_acting 9"),
         ("Premixed Insulin: 20 U,Ibuprofen: 2 tablets", "unknown 20"),
     ],
 )
@@ -101,6 +102,18 @@ def test_accu_chek_with_more_flags_finds_the_control_test_at_the_end():
         "14.03.2024;08:05;121;mg/dl; ; ; ; ; ;X; ; ;\n14.03.2024;08:00;52;mg/dl; ; ; ; ; ; ; ;X;\n"
     )
     assert told(read(text)) == ["08:05 fingerstick 121"]
+
+
+def test_a_meters_report_with_its_columns_moved_still_leaves_out_the_control_test():
+    moved = written([*row[::-1], "seen"] for row in rows_of(FILES["accu_chek.csv"]))
+    assert told(read(moved)) == told(read(FILES["accu_chek.csv"]))
+
+
+def test_mysugrs_grams_with_another_factor_than_1_are_named_and_not_read():
+    parsed = read(FILES["mysugr.csv"].replace("Exchanges, Factor", "Gramm, Faktor"))
+
+    assert not parsed.records.carbs
+    assert "Gramm, Faktor 15" in dict(parsed.warnings)["unread_columns"]
 
 
 def test_mylife_rejects_a_meal_in_units_of_unknown_size():
