@@ -14,12 +14,14 @@ from app.history.arrays import load_history
 from app.history.editor import Editor
 from app.history.receipts import Collection, Tally
 from app.imports.overlap import without_known
+from app.nightscout.treatments.files import import_treatments, withdraw_treatments
 from app.patients.patient import Patient, is_valid_id
 from app.plumbing.problems import Problem
 from app.plumbing.times import Period
 from glucose.clock import iso_utc
 from glucose.formats import ParsedFile
-from glucose.records import Records
+from glucose.formats.counting import MERGED_TWINS, merged_twins
+from glucose.records import Carbs, Insulin, Records
 
 
 async def import_file(editor: Editor, parsed: ParsedFile, *, dry_run: bool) -> dict[str, Any]:
@@ -30,10 +32,17 @@ async def import_file(editor: Editor, parsed: ParsedFile, *, dry_run: bool) -> d
         around = Period(readings[0].time_s - 60, readings[-1].time_s + 60)
         stored = (await load_history(editor.connection, editor.patient, around)).readings
         readings = await asyncio.to_thread(without_known, readings, stored) if len(stored) else readings
-    tallies = await editor.store(Records(readings, records.insulin, records.carbs), import_id)
+    fresh, merged = Records(readings, records.insulin, records.carbs), list[Insulin | Carbs]()
+    if parsed.statements:
+        tallies, merged = await import_treatments(editor, fresh, parsed.statements, import_id)
+    else:
+        tallies = await editor.store(fresh, import_id)
     tallies[Collection.READINGS].duplicates += len(records.readings) - len(readings)
 
     reply = describe(parsed, tallies)
+    if merged:
+        others = [warning for warning in reply["warnings"] if warning["code"] != MERGED_TWINS]
+        reply["warnings"] = [merged_twins(merged)._asdict(), *others]
     reply |= {"id": None if dry_run else import_id, "created": iso_utc(int(time.time()))}
     if dry_run:
         await editor.discard()
@@ -70,4 +79,6 @@ async def undo_import(editor: Editor, import_id: str) -> tuple[int, int]:
     statement = delete(imports).where(imports.c.patient_key == editor.patient.key, imports.c.id == import_id)
     if not (is_valid_id(import_id) and (await editor.connection.execute(statement)).rowcount):
         raise Problem(404, "unknown_import", "this patient has no such import")
-    return await editor.undo_import(import_id)
+    withdrawn = await withdraw_treatments(editor, import_id)
+    deleted, restored = await editor.undo_import(import_id)
+    return withdrawn + deleted, restored

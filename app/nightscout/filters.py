@@ -10,19 +10,23 @@ from datetime import UTC
 from typing import Any, NamedTuple
 
 from app.nightscout.documents import MILLISECOND, Held
+from app.nightscout.patterns import plain_pattern, slashed
 from app.plumbing.problems import Problem
 from app.plumbing.times import EARLIEST_S, LATEST_S, Period, parse_iso
 from glucose.clock import EPOCH
 
 MAX_TESTS = 200
 
-_COUNTED_TIMES = ("date", "mills")
+_COUNTED_TIMES = ("date", "mills", "timestamp")
 _TIME_FIELDS = (*_COUNTED_TIMES, "dateString", "sysTime", "created_at", "startDate")
 _ID_FIELDS = ("_id", "identifier", "id", "uuid", "syncIdentifier")
-_NUMBER_FIELDS = ("sgv", "mbg", "glucose", "insulin", "carbs", "duration", "absolute", "rate", "percent")
+NUMBER_FIELDS = (
+    *("sgv", "mbg", "glucose", "insulin", "carbs", "duration", "absolute", "rate", "percent", "percentage"),
+    *("preBolus", "fat", "protein", "targetTop", "targetBottom"),
+)
 _TEXT_FIELDS = (
     *("type", "device", "direction", "eventType", "enteredBy", "notes", "reason", "glucoseType", "insulinType"),
-    *("fpuID", "bolus", "creation_date", "activityType", "defaultProfile", "copiedFrom"),
+    *("fpuID", "bolus", "creation_date", "activityType", "defaultProfile", "copiedFrom", "app", "profile"),
 )
 _ORDERINGS: dict[str, Callable[[Any, Any], bool]] = {
     "$gt": operator.gt,
@@ -34,7 +38,6 @@ _EQUAL, _UNEQUAL = ("$eq", "$in"), ("$ne", "$nin")
 _NAME = re.compile(r"find((?:\[[^\[\]]*\]){1,8})")
 # Nightscout reads a value such as `/bolus/i` as a regular expression in these.
 _PATTERN_FIELDS = ("eventType", "enteredBy", "notes")
-_PATTERN = re.compile(r"/.*/[a-z]*", re.DOTALL)
 _TRUTHS = {"true": True, "1": True, "false": False, "0": False}
 
 Clause = tuple[Sequence[str], str]
@@ -55,6 +58,11 @@ class Test:
 
     def matches(self, held: Held) -> bool:
         value = held.time_ms if self.field in _TIME_FIELDS else held.document.get(self.field)
+        if self.field == "timestamp" and self.field not in held.document:
+            # Only some uploaders send it, and they ask for their own documents by it.
+            value = None
+        if self.operator == "$regex":
+            return isinstance(value, str) and bool(self.values[0].search(value))
         if self.operator == "$exists":
             return (value is not None) == self.values[0]
         if self.operator in _ORDERINGS:
@@ -132,7 +140,10 @@ def _all_of(clauses: Iterable[Clause]) -> AllOf:
             texts[head, rest[0] if rest else "$eq"].append(text)
         else:
             raise unsupported(f"the filter on {head[:40]!r} is nested in a way that is not supported")
-    tests = [test for (field, name), values in texts.items() for test in _tests(field, name, values)]
+    options = {field: "".join(texts.pop((field, "$options"), ())) for field, name in list(texts) if name == "$regex"}
+    tests = [
+        test for (field, name), some in texts.items() for test in _tests(field, name, some, options.get(field, ""))
+    ]
     groups = [
         (AnyOf if head == "$or" else AllOf)([_all_of(branch) for branch in numbered.values()])
         for head, numbered in branches.items()
@@ -140,31 +151,41 @@ def _all_of(clauses: Iterable[Clause]) -> AllOf:
     return AllOf([*tests, *groups])
 
 
-def _tests(field: str, name: str, texts: list[str]) -> list[Test]:
-    is_ordered = field in (*_TIME_FIELDS, *_NUMBER_FIELDS)
+def _tests(field: str, name: str, texts: list[str], options: str) -> list[Test]:
+    is_ordered = field in (*_TIME_FIELDS, *NUMBER_FIELDS)
     if not is_ordered and field not in (*_ID_FIELDS, *_TEXT_FIELDS):
         raise unsupported(f"filtering on {field[:40]!r} is not supported")
     if name == "$exists":
         if not all(text.lower() in _TRUTHS for text in texts):
             raise unsupported("$exists must be true or false")
         return [Test(field, name, [_TRUTHS[text.lower()]]) for text in texts]
+    if name == "$regex" and field in _TEXT_FIELDS:
+        return [_pattern_test(field, text, options) for text in texts]
     if name not in (*_EQUAL, *_UNEQUAL) and not (is_ordered and name in _ORDERINGS):
         raise unsupported(f"the operator {name[:40]!r} is not supported on {field}")
-    if field in _PATTERN_FIELDS and any(map(_PATTERN.fullmatch, texts)):
-        raise unsupported(f"regular expressions are not supported: give the whole of {field}")
+    if field in _PATTERN_FIELDS and any(patterns := list(map(slashed, texts))):
+        if name != "$eq" or not all(patterns):
+            raise unsupported(f"a regular expression on {field} cannot be combined with {name}")
+        return [_pattern_test(field, *pattern) for pattern in patterns if pattern]
     values = [_number(field, text) if is_ordered else text for text in texts]
     return [Test(field, name, values)] if name in ("$in", "$nin") else [Test(field, name, [one]) for one in values]
+
+
+def _pattern_test(field: str, expression: str, options: str) -> Test:
+    if (pattern := plain_pattern(expression, options)) is None:
+        raise unsupported(f"the regular expression on {field} must be plain text, but for ^, $, | and the option i")
+    return Test(field, "$regex", [pattern])
 
 
 def _number(field: str, text: str) -> float:
     """Times are in milliseconds. As in Nightscout, one with no offset is in UTC."""
     try:
-        if field in _NUMBER_FIELDS or (field in _COUNTED_TIMES and "-" not in text[1:]):
+        if field in NUMBER_FIELDS or (field in _COUNTED_TIMES and "-" not in text[1:]):
             if not math.isfinite(number := float(text)):
                 raise ValueError(text)
-            return number if field in _NUMBER_FIELDS else math.floor(number)
+            return number if field in NUMBER_FIELDS else math.floor(number)
         moment = parse_iso(text)
         return ((moment if moment.tzinfo else moment.replace(tzinfo=UTC)) - EPOCH) // MILLISECOND
     except ValueError:
-        expected = "a number" if field in (*_NUMBER_FIELDS, *_COUNTED_TIMES) else "an ISO 8601 time"
+        expected = "a number" if field in (*NUMBER_FIELDS, *_COUNTED_TIMES) else "an ISO 8601 time"
         raise unsupported(f"the filter on {field} needs {expected}, not {text[:40]!r}") from None

@@ -5,6 +5,7 @@ import logging
 import re
 from functools import partial
 from http import HTTPStatus
+from urllib.parse import parse_qsl
 
 from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
@@ -13,18 +14,18 @@ from app.database.connections import Database
 from app.database.statements import chunks
 from app.history.writer import MAX_RECORDS_TO_SHARE_A_COMMIT, HistoryWriter
 from app.nightscout import auth, site
-from app.nightscout.documents import MAX_DOCUMENT_BYTES, REJECTED, Document, cleaned
+from app.nightscout.documents import MAX_DOCUMENT_BYTES, REJECTED, Document, cleaned, plain_number
 from app.nightscout.entries import Entries, as_text
-from app.nightscout.filters import AllOf, Test, parse_filter, unsupported
+from app.nightscout.filters import NUMBER_FIELDS, AllOf, Test, parse_filter, unsupported
 from app.nightscout.reports import ACTIVITY, DEVICE_STATUSES, PROFILES
 from app.nightscout.search import Shelf, find
-from app.nightscout.treatments import Treatments
+from app.nightscout.treatments.shelf import Treatments
 from app.patients.patient import Patient
-from app.plumbing.bodies import Body
+from app.plumbing.bodies import Body, parse_json, too_large
 from app.plumbing.problems import Problem
 from app.plumbing.routes import Routes
 from app.plumbing.routing import json_reply
-from app.plumbing.work import LIVE, MAX_JSON_BYTES, SMALL
+from app.plumbing.work import LIGHT_BODY_BYTES, LIVE, MAX_JSON_BYTES, SMALL
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,8 @@ MAX_COUNT = 100_000
 MAX_UPLOAD_DOCUMENTS = 100_000
 FILTERED_TREATMENTS_COUNT = 1000
 _TAIL = re.compile(r"(?:/(?P<item>.+?))??(?:\.(?P<suffix>json|txt|tsv))?/?", re.DOTALL)
+_FORM_TYPE = "application/x-www-form-urlencoded"
+_FORM_START = re.compile(rb"\s*[\w%.-]+=")
 _ENTRY_TYPES = ("sgv", "mbg", "cal")
 _NEWEST_FIRST = re.compile(r"sort\$desc=(date|dateString|created_at)|sort\[(date|dateString|created_at)\]=-1")
 
@@ -107,7 +110,9 @@ async def _delete(
 
 
 async def _write(shelf: Shelf, request: Request, patient: Patient, body: Body, writer: HistoryWriter) -> Response:
-    documents, is_array = await body.parsed(partial(_documents, max_bytes=MAX_DOCUMENT_BYTES[shelf.kind]))
+    may_be_form = request.headers.get("content-type", "").lower().startswith(_FORM_TYPE)
+    parse = partial(_documents, may_be_form=may_be_form, max_bytes=MAX_DOCUMENT_BYTES[shelf.kind])
+    documents, is_array = await body.read(parse)
     if shelf is ENTRIES and len(documents) <= MAX_RECORDS_TO_SHARE_A_COMMIT:
         replies = await ENTRIES.store_few(writer, patient, documents)
     else:
@@ -121,13 +126,28 @@ async def _write(shelf: Shelf, request: Request, patient: Patient, body: Body, w
     return json_reply(replies if is_array or request.method == "POST" else replies[0])
 
 
-def _documents(sent: object, max_bytes: int) -> tuple[list[Document], bool]:
+def _documents(content: bytes, may_be_form: bool, max_bytes: int) -> tuple[list[Document], bool]:
+    # curl calls any body a form, also one of JSON.
+    sent = _form(content) if may_be_form and _FORM_START.match(content) else parse_json(content)
     if not isinstance(sent, list | dict):
         raise Problem(400, "invalid_request", "the body must be a JSON object, or an array of them")
     items = sent if isinstance(sent, list) else [sent]
     if len(items) > MAX_UPLOAD_DOCUMENTS:
         raise Problem(413, "too_large", f"the body holds over {MAX_UPLOAD_DOCUMENTS} documents: send it in parts")
     return [cleaned(item, max_bytes) for item in items], isinstance(sent, list)
+
+
+def _form(content: bytes) -> Document:
+    """From Shortcuts and IFTTT. A site takes the secret here too, so it may be among the fields."""
+    if len(content) > LIGHT_BODY_BYTES:
+        raise too_large(LIGHT_BODY_BYTES)
+    fields = parse_qsl(content.decode(errors="replace").strip())
+    return {name: _as_number(name, text) for name, text in fields if name not in auth.QUERY_PARAMETERS}
+
+
+def _as_number(name: str, text: str) -> str | float:
+    is_number = name in NUMBER_FIELDS and re.fullmatch(r"-?[0-9]{1,9}(\.[0-9]+)?", text)
+    return plain_number(float(text)) if is_number else text
 
 
 def _condition(shelf: Shelf, request: Request, item: str | None) -> AllOf:

@@ -34,7 +34,7 @@ entries = Table(
     _index("ix_nightscout_entries_key", "sender_key"),
 )
 
-# A row for each record that a treatment gave, so that it lasts as long as any of them. One that gave none has one row.
+# A row for each record that a treatment states, so that it lasts as long as any of them. With none it has one row.
 treatments = Table(
     "nightscout_treatments",
     metadata,
@@ -53,6 +53,9 @@ treatments = Table(
     Column("event_id", Text),
     Column("reading_s", BigInteger),
     Column("reading_source", SmallInteger),
+    # The dose or meal as this treatment has it. Twins share an event, and carbs that were taken back have none.
+    Column("stated", Text),
+    Column("import_id", Text),
     ForeignKeyConstraint(("patient_key", "event_collection", "event_id"), _EVENT, ondelete="CASCADE"),
     ForeignKeyConstraint(("patient_key", "reading_s", "reading_source"), _READING, ondelete="CASCADE"),
     _index("ix_nightscout_treatments_time", "time_ms"),

@@ -76,10 +76,14 @@ class Body:
         self._file.close()
 
     async def parsed(self, parse: Callable[[Any], Parsed]) -> Parsed:
-        """What `parse` makes of the JSON. Unless the body is light, all of that happens off the event loop."""
+        """What `parse` makes of the JSON."""
+        return await self.read(lambda content: parse(parse_json(content)))
+
+    async def read(self, parse: Callable[[bytes], Parsed]) -> Parsed:
+        """What `parse` makes of the bytes. Unless the body is light, all of that happens off the event loop."""
 
         def read() -> Parsed:
-            return parse(parse_json(self._unpacked().read()))
+            return parse(self._unpacked().read())
 
         return read() if self.is_light else await asyncio.to_thread(read)
 

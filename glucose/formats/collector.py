@@ -9,10 +9,10 @@ from typing import NamedTuple, TypeVar
 
 from glucose.clock import Clock, RecordedClock, ZoneClock
 from glucose.formats import cells
+from glucose.formats.counting import Statement, merged_twins
 from glucose.formats.errors import FormatError, RecordError
-from glucose.formats.nightscout.twins import merged_twins
 from glucose.formats.options import DateOrder, ReadOptions
-from glucose.formats.parsed import ParsedFile, ReadColumn, RecordKind, Rejection, Twin
+from glucose.formats.parsed import ParsedFile, ReadColumn, RecordKind, Rejection
 from glucose.formats.tables import Header
 from glucose.formats.wall_clock import ClockDoubt
 from glucose.notice import Notice
@@ -65,7 +65,8 @@ class Collector:
         self._rejection_count = 0
         self._impossible_values = 0
         self._has_header = False
-        self._twins: list[Twin] = []
+        self._statements: list[Statement] = []
+        self._twins: list[Insulin | Carbs] = []
         self._untimed: list[Moment] = []
         self._skipped: Counter[str] = Counter()
         self._warnings: dict[Notice, None] = {}
@@ -162,8 +163,9 @@ class Collector:
         if not cells.is_missing(value) and str(value).strip("0.,"):
             self.reject(kind, at.position, reason)
 
-    def add(self, at: Moment, record: Record) -> None:
-        problem = at.problem or implausibility(record, self.now_s)
+    def add(self, at: Moment, record: Record, ahead_s: int = 0) -> None:
+        """A later part of a meal or a rate may lie `ahead_s` further in the future."""
+        problem = at.problem or implausibility(record, self.now_s + ahead_s)
         self.outcomes += 1
         if at.problem:
             self._untimed.append(at)
@@ -194,10 +196,12 @@ class Collector:
         if count:
             self._skipped[reason] += count
 
-    def merge(self, counted: Insulin | Carbs, twin: Insulin | Carbs) -> None:
-        """The twin states a dose or meal that has been added under another id."""
+    def state(self, statement: Statement, is_twin: bool) -> None:
+        """Note what a Nightscout treatment says. A twin says what has been added under another id."""
         self.outcomes += 1
-        self._twins.append(Twin(counted, twin.sender_id))
+        self._statements.append(statement)
+        if is_twin:
+            self._twins.append(statement.record)
 
     def postpone(self) -> None:
         """The reader will account for this row once it has seen the others."""
@@ -222,7 +226,7 @@ class Collector:
         self._warn_about(records)
         rejected = {kind: sorted(rejections) for kind, rejections in self._rejected.items()}
         skipped, warnings, columns = dict(self._skipped), list(self._warnings), list(self.columns)
-        return ParsedFile(format_name, records, rejected, skipped, warnings, self._clock(), columns, self._twins)
+        return ParsedFile(format_name, records, rejected, skipped, warnings, self._clock(), columns, self._statements)
 
     def _report_doubt(self, doubt: ClockDoubt, record: Record) -> str | None:
         """Warn, and say why the record is unusable if it is."""
@@ -265,7 +269,7 @@ class Collector:
                 "They are kept as unknown, and no forecast uses them.",
             )
         if self._twins:
-            self.warn(*merged_twins([twin.counted for twin in self._twins]))
+            self.warn(*merged_twins(self._twins))
         if conflicts := sum(a[0] == b[0] and a[2] is b[2] and a[1] != b[1] for a, b in pairwise(records.readings)):
             self.warn("conflicting_readings", f"Times with two different readings: {conflicts}. The later row counts.")
         if not self.outcomes and self._has_header:

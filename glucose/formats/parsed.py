@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from glucose.clock import Clock
+from glucose.formats.counting import Statement
 from glucose.history import History
 from glucose.notice import Notice
-from glucose.records import Carbs, Insulin, Records
+from glucose.records import Records
 
 RecordKind = Literal["readings", "insulin", "carbs"]
 
@@ -26,13 +27,6 @@ class ReadColumn(NamedTuple):
     """The format settles it, and the `columns` option does not apply."""
 
 
-class Twin(NamedTuple):
-    """A dose or meal that the file states once more, under another id."""
-
-    counted: Insulin | Carbs
-    sender_id: str | None
-
-
 @dataclass(frozen=True)
 class ParsedFile:
     format: str
@@ -47,7 +41,8 @@ class ParsedFile:
     """The zone if one was given, else the file's own offsets."""
     columns: list[ReadColumn] = field(default_factory=list)
     """Of every table in the file."""
-    twins: list[Twin] = field(default_factory=list)
+    statements: list[Statement] = field(default_factory=list)
+    """What Nightscout's treatments say, before twins were merged and carbs taken back."""
 
     def history(self) -> History:
         return History.from_records(self.records, self.clock)

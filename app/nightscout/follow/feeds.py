@@ -1,6 +1,6 @@
 """The two collections that are copied by time, and how their documents are told apart."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from contextlib import suppress
 from datetime import UTC
 from typing import NamedTuple
@@ -23,15 +23,18 @@ class Feed(NamedTuple):
     """How far ahead of now the service takes them. Later ones are copied once they are that near."""
     spell: Callable[[int], object]
     """A second, as a filter on `time_field` needs it."""
-    read_s: Callable[[str], int]
+    read_s: Callable[[str], Sequence[int]]
     identity: Callable[[Document], Hashable]
     """Equal for a marked document of the site and its copy."""
 
-    def position_s(self, document: Document) -> int | None:
-        """Where the site sorts it."""
+    def positions_s(self, document: Document) -> Sequence[int]:
+        """Where the site may sort it, the earliest first."""
         with suppress(ValueError, OverflowError):
             return self.read_s(Fields(document).text(self.time_field))
-        return None
+        return ()
+
+    def position_s(self, document: Document) -> int | None:
+        return next(iter(self.positions_s(document)), None)
 
 
 def marked(document: Document, site_name: str) -> Document:
@@ -52,14 +55,18 @@ def _entry_identity(entry: Document) -> Hashable:
     return _id_on_site(entry)
 
 
-def _as_written_s(text: str) -> int:
-    """A site compares `created_at` as text, so the offset that some old documents have plays no part."""
-    return int(parse_iso(text).replace(tzinfo=UTC).timestamp())
+def _as_written_or_meant_s(text: str) -> list[int]:
+    """A site compares `created_at` as text, so the offset that some old documents have plays no part.
+
+    With DE_NORMALIZE_DATES, though, it holds UTC and adds the offset only when it serves the document.
+    """
+    moment = parse_iso(text)
+    return sorted({int(moment.replace(tzinfo=zone).timestamp()) for zone in (UTC, moment.tzinfo or UTC)})
 
 
 ENTRIES = Feed(
-    "entries", "date", MAX_CLOCK_SKEW_S, lambda s: s * 1000, lambda text: int(float(text) // 1000), _entry_identity
+    "entries", "date", MAX_CLOCK_SKEW_S, lambda s: s * 1000, lambda text: [int(float(text) // 1000)], _entry_identity
 )
 TREATMENTS = Feed(
-    "treatments", "created_at", MAX_ANNOUNCED_AHEAD_S, lambda s: iso_ms(s * 1000), _as_written_s, _id_on_site
+    "treatments", "created_at", MAX_ANNOUNCED_AHEAD_S, lambda s: iso_ms(s * 1000), _as_written_or_meant_s, _id_on_site
 )

@@ -62,13 +62,18 @@ class Remote:
         found, largest_count, end_s = list[Document](), 0, period.end_s
         while page := self._page(feed, Period(period.start_s, end_s), only, PAGE_SIZE):
             found += page
-            oldest_s = min((time_s for one in page if (time_s := feed.position_s(one)) is not None), default=end_s)
             # A site may give fewer than were asked for, so only a page shorter than an earlier one is surely the last.
-            if len(page) < largest_count or oldest_s >= end_s:
+            if len(page) < largest_count or (oldest_s := self._oldest_s(feed, page, only, end_s)) >= end_s:
                 break
             # The oldest second is asked for again, since the page may have ended within it.
             largest_count, end_s = len(page), oldest_s + 1 if oldest_s + 1 < end_s else oldest_s
         return found
+
+    def _oldest_s(self, feed: Feed, page: list[Document], only: Mapping[str, str], end_s: int) -> int:
+        last = next((one for one in reversed(page) if feed.positions_s(one)), {})
+        *earlier, latest_s = feed.positions_s(last) or [end_s]
+        # Only the site can tell by which of the two it sorts.
+        return next((s for s in earlier if last in self._page(feed, Period(s - 1, s + 1), only, PAGE_SIZE)), latest_s)
 
     def _page(self, feed: Feed, period: Period, only: Mapping[str, str], count: int) -> list[Document]:
         if period.start_s >= period.end_s:

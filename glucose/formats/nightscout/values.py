@@ -3,13 +3,18 @@
 import re
 from zoneinfo import ZoneInfo
 
-from glucose.formats.cells import unit_named_in
+from glucose.formats.cells import minutes, number, unit_named_in
 from glucose.formats.documents import Fields
 from glucose.formats.errors import RecordError
 from glucose.formats.timestamps import from_epoch, parse_stamp
 from glucose.formats.wall_clock import place
+from glucose.plausibility import MAX_DURATION_MINUTES
 from glucose.units import Unit
 
+TREATMENT_TIME_KEYS = ("eventTime", "created_at", "timestamp", "date", "mills")
+# Trio reports these as notes.
+_NOTED_EVENTS = {"pumpsuspend": "pump suspend", "pumpresume": "pump resume"}
+_MINUTE_MS = 60_000
 # Mongo leaves out a double's last zeros, which in a table would be a spreadsheet's rounding.
 _MONGO_DOUBLE = re.compile(r"\d\.\d+[eE]\+?\d\d?", re.ASCII)
 
@@ -42,3 +47,23 @@ def unit_in(fields: Fields) -> Unit | None:
 def is_deleted(fields: Fields) -> bool:
     """API v3 marks a deleted document instead of removing it."""
     return fields.word("isValid") == "false"
+
+
+def event_in(fields: Fields) -> str:
+    """A treatment's type, in lower case."""
+    event = fields.word("eventType")
+    return _NOTED_EVENTS.get(fields.word("notes"), event) if event == "note" else event
+
+
+def duration_minutes(fields: Fields) -> float | None:
+    duration = minutes(fields.get("duration"))
+    exact_ms = number(fields.get("durationInMilliseconds"), "durationInMilliseconds")
+    # AndroidAPS rounds `duration` down. An edit on a site changes that alone, and leaves the other stale.
+    if exact_ms is not None and (duration is None or 0 <= exact_ms / _MINUTE_MS - duration < 1):
+        duration = exact_ms / _MINUTE_MS
+    elif duration and duration % _MINUTE_MS == 0 and fields.get("carbs"):
+        # Older versions of AndroidAPS count a meal's in milliseconds.
+        duration /= _MINUTE_MS
+    if duration is not None and not 0 <= duration <= MAX_DURATION_MINUTES:
+        raise RecordError(f"duration of {duration:g} minutes is outside 0 to {MAX_DURATION_MINUTES}")
+    return duration

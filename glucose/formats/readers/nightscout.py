@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import groupby
+from operator import attrgetter
+from typing import cast
 
 from glucose.formats import nightscout
 from glucose.formats.collector import NOTHING_TO_KEEP, REPEAT, Collector, Moment
+from glucose.formats.counting import Statement, count
 from glucose.formats.documents import Fields
 from glucose.formats.errors import RecordError
-from glucose.formats.nightscout import twins
-from glucose.formats.nightscout.values import NoZoneError
+from glucose.formats.nightscout.values import TREATMENT_TIME_KEYS, NoZoneError
 from glucose.formats.parsed import RecordKind
 from glucose.formats.timeline import note_offset, timezone_required
-from glucose.plausibility import implausibility
-from glucose.records import Reading, Record
+from glucose.records import Carbs, Record
 
 
 def recognises(fields: Fields) -> bool:
@@ -49,34 +51,49 @@ def read_entry(into: Collector, at: Moment, entry: object) -> None:
 def read_treatments(
     into: Collector, treatments: Iterable[tuple[Moment, object]], profiles: nightscout.Profiles | None = None
 ) -> None:
-    stated = {}
-    for at, treatment in treatments:
-        outcomes = into.outcomes
-        records = _records_of(into, at.position, treatment, profiles)
-        for record in records:
-            if isinstance(record, Reading) or implausibility(record, into.now_s):
-                _add(into, at, treatment, record)
-        for statement in twins.statements(at.position, treatment, records):
-            if not implausibility(record := statement.record, into.now_s):
-                # A later document with the same id is an edit.
-                key = type(record), record.sender_id or at.position, record.sender_id or record
-                into.skip(REPEAT, int(key in stated))
-                stated[key] = at, treatment, statement
-        if not records and into.outcomes == outcomes:
-            into.skip(NOTHING_TO_KEEP)
-    known = twins.Twins()
-    # The earliest counts, however the file is sorted.
-    for at, treatment, statement in sorted(stated.values(), key=lambda one: _order(one[2])):
-        counted = known.counted_for(statement)
-        known.add(statement, counted or statement.record)
-        if counted:
-            into.merge(counted, statement.record)
-        else:
-            _add(into, at, treatment, statement.record)
+    # A later document with the same `_id` and time replaces the whole of an earlier one.
+    latest = {}
+    for at, document in treatments:
+        fields = Fields(document)
+        key = fields.text("_id") or at.position, fields.text(*TREATMENT_TIME_KEYS)
+        into.skip(REPEAT, int(key in latest))
+        latest[key] = at, document
+    by_subject = {}
+    for at, document in latest.values():
+        for subject, group in groupby(_statements_of(into, at, document, profiles), attrgetter("subject")):
+            into.skip(REPEAT, int(subject in by_subject))
+            by_subject[subject] = at, document, list(group)
+
+    outcomes = count(statement for _, _, statements in by_subject.values() for statement in statements)
+    for at, document, statements in by_subject.values():
+        for statement in statements:
+            first, record = outcomes[statement]
+            into.state(statement, is_twin=first != statement)
+            if first == statement and record:
+                _add(into, at, document, record, ahead_s=record.time_s - statements[0].record.time_s)
+        if any(isinstance(one.record, Carbs) and one.record.grams < 0 for one in statements):
+            into.skip("carbs taken back, which came off the meals of the four hours before")
 
 
-def _order(statement: twins.Statement) -> tuple[int, bool, str]:
-    return statement.record.time_s, statement.record.sender_id is None, statement.record.sender_id or ""
+def _statements_of(
+    into: Collector, at: Moment, document: object, profiles: nightscout.Profiles | None
+) -> list[Statement]:
+    """Accounts for all else that the treatment holds."""
+    time_s = None
+    with _rejecting(into, "carbs" if Fields(document).get("carbs") else "insulin", at.position):
+        time_s = nightscout.treatment_time_s(document, into.options.timezone)
+    if time_s is None:
+        return []
+    schedule = profiles.schedule_at(time_s) if profiles and nightscout.needs_profile(document) else None
+    sender_id = nightscout.stable_id(document)
+    treatment = nightscout.read_treatment(document, time_s, sender_id, into.now_s, schedule, into.options.unit)
+    for kind, problem in treatment.problems.items():
+        into.reject(cast(RecordKind, kind), at.position, problem)
+    if treatment.fingerstick:
+        _add(into, at, document, treatment.fingerstick)
+    elif not treatment.statements and not treatment.problems:
+        into.skip(NOTHING_TO_KEEP)
+    return treatment.statements
 
 
 def _is_entry(fields: Fields) -> bool:
@@ -91,29 +108,9 @@ def _is_profile(fields: Fields) -> bool:
     return ("store" in fields or "basal" in fields) and ("defaultProfile" in fields or "startDate" in fields)
 
 
-def _records_of(
-    into: Collector, position: int, treatment: object, profiles: nightscout.Profiles | None
-) -> list[Record]:
-    time_s = None
-    with _rejecting(into, "carbs" if Fields(treatment).get("carbs") else "insulin", position):
-        time_s = nightscout.treatment_time_s(treatment, into.options.timezone)
-    if time_s is None:
-        return []
-    schedule = profiles.schedule_at(time_s) if profiles else None
-    records: list[Record | None] = []
-    with _rejecting(into, "insulin", position):
-        records += nightscout.treatment_insulin(treatment, time_s, schedule)
-    with _rejecting(into, "carbs", position):
-        records.append(nightscout.treatment_carbs(treatment, time_s))
-    with _rejecting(into, "readings", position):
-        unit = (schedule.unit if schedule else None) or into.options.unit
-        records.append(nightscout.treatment_fingerstick(treatment, time_s, unit))
-    return [record for record in records if record is not None]
-
-
-def _add(into: Collector, at: Moment, document: object, record: Record) -> None:
+def _add(into: Collector, at: Moment, document: object, record: Record, ahead_s: int = 0) -> None:
     at = Moment(at.position, record.time_s, None, at.doubt)
-    into.add(at, record)
+    into.add(at, record, ahead_s)
     # The server writes 0 for every uploader that sends UTC, so 0 says nothing about the person's clock.
     if offset_minutes := Fields(document).get("utcOffset"):
         note_offset(into, at, offset_minutes)

@@ -9,6 +9,7 @@ import operator
 import re
 import secrets
 import time
+from datetime import datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
 from urllib.parse import parse_qsl, urlsplit
@@ -29,6 +30,8 @@ class Site(HTTPServer):
         self.documents = {name: [] for name in TIME_FIELDS}
         self.max_count = 1000
         self.requests = []
+        # As with DE_NORMALIZE_DATES: treatments are held in UTC, and served in this zone.
+        self.served_zone = None
         # Given a request's path and query, it may return a status, headers and a body to answer with, or HANG_UP.
         self.fault = lambda path, query: None
         Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
@@ -56,7 +59,14 @@ class Site(HTTPServer):
             value = int(text) if field == "date" else text
             found = [one for one in found if field in one and OPERATORS[name](one[field], value)]
         count = int(query.get("count", 100 if collection == "treatments" else 10))
-        return sorted(found, key=lambda one: one[time_field], reverse=True)[: min(count, self.max_count)]
+        page = sorted(found, key=lambda one: one[time_field], reverse=True)[: min(count, self.max_count)]
+        if collection == "treatments" and self.served_zone:
+            return [one | {time_field: in_zone(one[time_field], self.served_zone)} for one in page]
+        return page
+
+
+def in_zone(stamp, zone):
+    return datetime.fromisoformat(stamp).astimezone(zone).isoformat(timespec="milliseconds")
 
 
 HANG_UP = object()

@@ -68,16 +68,16 @@ def test_a_reading_sent_again_under_another_device_name_is_one_reading(app):
     assert len(app.get("entries")) == 1
 
 
-def test_a_meal_in_a_sync_loop_counts_once_and_an_equal_one_from_another_app_is_flagged(app):
+def test_a_meal_in_a_sync_loop_counts_once_and_an_equal_one_seconds_later_is_flagged(app):
     [echo] = app.post("treatments", meal(app.now_s, 40, identifier="aaps-1"))
     for again in (echo, meal(app.now_s, 40, identifier="aaps-1"), meal(app.now_s + 1, 40, enteredBy="bridge")):
         assert "warnings" not in app.post("treatments", again)[0]
     assert app.history("carbs") == [(0, 40)]
 
-    [other] = app.post("treatments", meal(app.now_s, 40, uuid="xdrip-1"))
+    [other] = app.post("treatments", meal(app.now_s + 30, 40, uuid="xdrip-1"))
 
     assert [warning["code"] for warning in other["warnings"]] == ["possible_duplicate"]
-    assert app.history("carbs") == [(0, 40), (0, 40)]
+    assert app.history("carbs") == [(0, 40), (0.5, 40)]
 
 
 def test_two_meals_at_one_time_are_both_kept_unless_neither_has_an_id(app):

@@ -13,7 +13,11 @@ UNSUPPORTED = (
     "find[date][$gte]=",
     "find[date][$gte]=nan",
     "find[created_at][$lte]=14/03/2026",
-    "find[eventType]=/bolus/i",
+    "find[eventType]=/(a%2B)%2Bb/i",
+    "find[notes]=//",
+    "find[notes][$regex]=a|",
+    "find[notes][$regex]=a&find[notes][$options]=x",
+    "find[notes][$options]=i",
     "find[eventType][$nin][]=/bolus/i",
     "find[notes][$gt]=a",
     "find[carbs][$exists]=perhaps",
@@ -53,10 +57,10 @@ def test_what_is_not_understood_is_refused_and_deletes_nothing(app):
 def test_a_filter_reads_and_deletes_just_what_it_names(app):
     now_s = app.now_s
     documents = {
-        "a": meal(now_s - 2 * HOUR, 30, enteredBy="Loop"),
+        "a": meal(now_s - 2 * HOUR, 30, enteredBy="Loop", timestamp=stamp(now_s - 2 * HOUR)),
         "b": meal(now_s - HOUR, 12.5, enteredBy="Trio"),
         "c": bolus(now_s - HOUR, 3, enteredBy="Trio") | {"created_at": stamp(now_s - HOUR, 500)},
-        "d": treatment(now_s, "Note"),
+        "d": treatment(now_s, "Note", enteredBy="openaps://rig", timestamp=now_s * 1000),
     }
     expected_by_query = {
         f"find[created_at][$gte]={stamp(now_s - HOUR)}": "dcb",
@@ -70,6 +74,13 @@ def test_a_filter_reads_and_deletes_just_what_it_names(app):
         "find[enteredBy]=Trio&find[eventType]=Carb+Correction": "b",
         "find[id][$in][]=a&find[id][$in][]=d": "da",
         "find[$or][0][insulin]=3&find[$or][1][id]=a": "ca",
+        r"find[enteredBy]=/openaps:\/\//": "d",
+        "find[eventType]=/bolus/i": "c",
+        "find[eventType]=/bolus/": "",
+        "find[eventType][$regex]=Correction": "cba",
+        "find[eventType][$regex]=^correction|.*ote$&find[eventType][$options]=i": "dc",
+        f"find[timestamp][$gte]={stamp(now_s - 3 * HOUR)}": "da",
+        f"find[timestamp][$gte]={(now_s - HOUR) * 1000}": "d",
         "find[enteredBy]=Trio&count=1": "c",
         "find[enteredBy]=Trio&count=0": "",
     }

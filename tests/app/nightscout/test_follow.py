@@ -1,10 +1,11 @@
+from datetime import timedelta, timezone
 from itertools import pairwise
 
 import pytest
 
 from glucose.clock import iso_utc
 from tests.app.helpers import DAY, HOUR, ok, post
-from tests.app.nightscout.site import HANG_UP
+from tests.app.nightscout.site import HANG_UP, in_zone
 from tests.app.nightscout.support import bolus, entries, entry, meal, profile, stamp, treatment
 
 
@@ -41,7 +42,7 @@ def test_a_whole_site_is_copied_although_its_pages_are_short_and_end_within_a_se
     old_s = now_s - 3000 * DAY
     site.add("entries", *(one | {"date": one["date"] + 0.5} for one in entries(now_s, 130)), *entries(old_s, 60))
     site.add("entries", *(entry(now_s - days * DAY, 100) for days in range(1, 20)), entry(now_s - 7, 9))
-    site.add("treatments", *(bolus(now_s - HOUR * (at // 3), 1) for at in range(120)))
+    site.add("treatments", *(bolus(now_s - HOUR * (at // 3), 1 + at % 3) for at in range(120)))
     site.add("profile", profile(old_s - DAY, ("00:00", 0.8)))
     site.add("treatments", treatment(old_s, "Profile Switch", profile="Default", percentage=50))
     site.add("treatments", treatment(now_s - 60, "Temp Basal", percent=100, duration=30))
@@ -49,11 +50,23 @@ def test_a_whole_site_is_copied_although_its_pages_are_short_and_end_within_a_se
     assert follow("--once") == 0
 
     assert len(glucose(live_app)) == 130 + 60 + 19
-    assert [row[1:3] for row in live_app.history("insulin")].count(("bolus", 1)) == 120
+    assert [row[1] for row in live_app.history("insulin")].count("bolus") == 120
     assert (-1, "basal", 0.8, 30) in live_app.history("insulin")
     assert live_app.forecast()["origin"] == iso_utc(now_s)
     assert "entries: 209 copied, 1 set aside (the first because sgv 9 is a receiver's status" in capsys.readouterr().err
     assert len(site.requests) < 50, "the empty years cost no requests"
+
+
+@pytest.mark.parametrize("hours", [-8, 10])
+@pytest.mark.parametrize("is_held_in_utc", [True, False])
+def test_no_dose_is_skipped_at_a_pages_edge_when_times_carry_an_offset(site, follow, live_app, hours, is_held_in_utc):
+    zone, site.max_count = timezone(timedelta(hours=hours)), 10
+    doses = site.add("treatments", *(bolus(live_app.now_s - 1200 * at, 0.5) for at in range(45)))
+    site.served_zone = zone if is_held_in_utc else None
+    for dose in () if is_held_in_utc else doses:
+        dose["created_at"] = in_zone(dose["created_at"], zone)
+
+    assert (follow("--once"), len(live_app.history("insulin"))) == (0, 45)
 
 
 def test_days_limits_the_backfill_and_can_widen_it_later(site, follow, live_app):

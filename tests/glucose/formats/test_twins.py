@@ -54,4 +54,4 @@ def test_twins_count_once_in_any_order_and_the_reply_says_so(treatments, records
 )
 def test_what_only_looks_alike_counts_twice(treatments):
     parsed = read(json.dumps(treatments))
-    assert (len(told(parsed)), parsed.twins) == (2, [])
+    assert (len(told(parsed)), "merged_twins" in dict(parsed.warnings)) == (2, False)

@@ -3,7 +3,8 @@
 import orjson
 
 from app.nightscout.documents import OWN_NAME, Document, Held, iso_ms, made_id, plain_number
-from app.nightscout.treatment_rows import Treatment, record_key
+from app.nightscout.treatments.stored import StoredTreatment, record_key
+from glucose.formats.nightscout.doses import UNCOUNTED_INSULINS
 from glucose.records import Carbs, Insulin, InsulinKind, Reading, Record
 
 # Every field that says how much or when. A rebuilt treatment takes those from its records alone.
@@ -12,15 +13,16 @@ _VALUE_FIELDS = frozenset(
         *("insulin", "programmed", "unabsorbed", "insulinInjections", "insulinType", "isBasalInsulin", "bolus"),
         *("relative", "enteredinsulin", "splitNow", "splitExt", "duration", "absolute", "rate", "percent", "amount"),
         *("temp", "reason", "carbs", "preBolus", "glucose", "glucoseType", "units", "timestamp", "date", "mills"),
+        "durationInMilliseconds",
     )
 )
 
 
-def views_of(treatment: Treatment) -> list[Held]:
+def views_of(treatment: StoredTreatment) -> list[Held]:
     """One, unless a correction has left its records at different times."""
-    if treatment.is_whole:
+    if treatment.is_whole or not treatment.records:
         keys = [record_key(record) for record in treatment.records.values()]
-        return [Held(treatment.time_ms, treatment.body, keys, treatment.parts)]
+        return [Held(treatment.time_ms, treatment.body, keys, list(treatment.parts))]
     groups: list[dict[int, Record]] = []
     for part, record in treatment.records.items():
         fitting = (
@@ -32,7 +34,8 @@ def views_of(treatment: Treatment) -> list[Held]:
             groups.append({part: record})
         else:
             group[part] = record
-    return [_rebuilt(treatment, group) for group in groups]
+    first, *others = (_rebuilt(treatment, group) for group in groups)
+    return [first._replace(parts=[*first.parts, *(treatment.parts.keys() - treatment.records.keys())]), *others]
 
 
 def view_of_event(event: Insulin | Carbs) -> Held:
@@ -43,7 +46,7 @@ def view_of_event(event: Insulin | Carbs) -> Held:
     return Held(time_ms, document | {"created_at": iso_ms(time_ms), "utcOffset": 0} | _fields_of(event), [key])
 
 
-def _rebuilt(treatment: Treatment, records: dict[int, Record]) -> Held:
+def _rebuilt(treatment: StoredTreatment, records: dict[int, Record]) -> Held:
     time_s = next(iter(records.values())).time_s
     time_ms = treatment.time_ms if treatment.time_ms // 1000 == time_s else time_s * 1000
     document = {name: value for name, value in treatment.body.items() if name not in _VALUE_FIELDS}
@@ -68,5 +71,5 @@ def _fields_of(record: Record) -> Document:
     if record.kind is InsulinKind.BOLUS:
         return {"eventType": "Correction Bolus", "insulin": amount} | lasting
     # A client would count anything under `insulin` as a bolus.
-    injections = [{"insulin": record.kind.value.replace("_", "-"), "units": amount}]
+    injections = [{"insulin": UNCOUNTED_INSULINS[record.kind], "units": amount}]
     return {"eventType": "Note", "insulinInjections": orjson.dumps(injections).decode()}
