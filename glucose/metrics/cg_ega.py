@@ -1,7 +1,7 @@
 """Continuous glucose error-grid analysis (Kovatchev et al., Diabetes Care 27(8), 2004).
 
-Glucose is in mg/dL and rates in mg/dL/min. Arguments may have any broadcastable shapes. A point with a NaN in it has
-no meaningful zone: leave such points out before counting.
+Glucose is in mg/dL and rates in mg/dL/min. Arguments may have any broadcastable shapes. A point with a NaN in it is
+`UNGRADED`.
 """
 
 from enum import IntEnum, StrEnum
@@ -9,7 +9,7 @@ from enum import IntEnum, StrEnum
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from glucose.metrics.zones import Zone, as_floats, first_match
+from glucose.metrics.zones import UNGRADED, Zone, as_floats, first_match
 
 HYPO_MG_DL = 70
 HYPER_MG_DL = 180
@@ -70,7 +70,7 @@ _LABELS = {profile: _label_table(profile) for profile in Profile}
 
 def regions(reference: ArrayLike) -> NDArray[np.int8]:
     (x,) = as_floats(reference)
-    return first_match([(x <= HYPO_MG_DL, Region.HYPO), (x <= HYPER_MG_DL, Region.EU)], Region.HYPER)
+    return first_match([(x <= HYPO_MG_DL, Region.HYPO), (x <= HYPER_MG_DL, Region.EU)], Region.HYPER, x)
 
 
 def allowances(reference_rate: ArrayLike, profile: str = Profile.KOVATCHEV) -> tuple[NDArray, NDArray]:
@@ -86,8 +86,8 @@ def point_zones(
     reference: ArrayLike, predicted: ArrayLike, reference_rate: ArrayLike, profile: str = Profile.KOVATCHEV
 ) -> NDArray[np.int8]:
     """The P-EGA `Zone` of each point."""
-    x, y = as_floats(reference, predicted)
-    upper, lower = allowances(reference_rate, profile)
+    x, y, s = as_floats(reference, predicted, reference_rate)
+    upper, lower = allowances(s, profile)
     rise, run = _UPPER_C_SLOPE[Profile(profile)]
     lowered, raised, hypo = y - upper, y + lower, x <= HYPO_MG_DL
     rules = [
@@ -100,7 +100,7 @@ def point_zones(
         ((x > 180) & (raised < 70), Zone.E),
         ((x > 240) & (raised < 180), Zone.D),
     ]
-    return first_match(rules, Zone.B)
+    return first_match(rules, Zone.B, x, y, s)
 
 
 def rate_zones(reference_rate: ArrayLike, predicted_rate: ArrayLike) -> NDArray[np.int8]:
@@ -120,7 +120,7 @@ def rate_zones(reference_rate: ArrayLike, predicted_rate: ArrayLike) -> NDArray[
         (abs(t) <= 1, RateZone.LOWER_D),
         (above, RateZone.UPPER_E),
     ]
-    return first_match(rules, RateZone.LOWER_E)
+    return first_match(rules, RateZone.LOWER_E, s, t)
 
 
 def labels(
@@ -131,8 +131,8 @@ def labels(
     profile: str = Profile.KOVATCHEV,
 ) -> NDArray[np.int8]:
     """The `Label` of each point."""
-    return _LABELS[Profile(profile)][
-        regions(reference),
-        point_zones(reference, predicted, reference_rate, profile),
-        rate_zones(reference_rate, predicted_rate),
-    ]
+    region, point = regions(reference), point_zones(reference, predicted, reference_rate, profile)
+    rate = rate_zones(reference_rate, predicted_rate)
+    is_graded = (point != UNGRADED) & (rate != UNGRADED)
+    found = _LABELS[Profile(profile)][region * is_graded, point * is_graded, rate * is_graded]
+    return np.where(is_graded, found, np.int8(UNGRADED))[()]

@@ -1,4 +1,7 @@
-"""Error grids that grade the value alone, in mg/dL. Arguments may have any broadcastable shapes."""
+"""Error grids that grade the value alone, in mg/dL. Arguments may have any broadcastable shapes.
+
+A point with a NaN in it is `UNGRADED`.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,6 +24,10 @@ _PARKES_LOWER: dict[Zone, _Boundary] = {
     Zone.B: ((50, 30), (170, 145), (385, 300), (550, 450)),
 }
 
+_DTS_FLOOR_MG_DL = 50
+_DTS_WEIGHT_ABOVE, _DTS_WEIGHT_BELOW = 2.75, 2.25
+_DTS_MOST_RISK = {Zone.A: 0.5, Zone.B: 1.5, Zone.C: 2.5, Zone.D: 3.5}
+
 
 def clarke_zones(reference: ArrayLike, predicted: ArrayLike) -> NDArray[np.int8]:
     """Clarke et al., Diabetes Care 10(5), 1987. Ties fall as in the R package `ega`."""
@@ -32,7 +39,7 @@ def clarke_zones(reference: ArrayLike, predicted: ArrayLike) -> NDArray[np.int8]
         ((x > 70) & (y > x + 110), Zone.C),
         ((x >= 130) & (x <= 180) & (5 * y < 7 * (x - 130)), Zone.C),
     ]
-    return first_match(rules, Zone.B)
+    return first_match(rules, Zone.B, x, y)
 
 
 def parkes_zones(reference: ArrayLike, predicted: ArrayLike) -> NDArray[np.int8]:
@@ -43,7 +50,22 @@ def parkes_zones(reference: ArrayLike, predicted: ArrayLike) -> NDArray[np.int8]
         rules.append((_side(upper, x, y) > 0, zone))
         if lower := _PARKES_LOWER.get(zone):
             rules.append(((x > lower[0][0]) & (_side(lower, x, y) < 0), zone))
-    return first_match(rules, Zone.A)
+    return first_match(rules, Zone.A, x, y)
+
+
+def dts_risk(reference: ArrayLike, predicted: ArrayLike) -> NDArray[np.float64]:
+    """Positive where the forecast is too high. Klonoff et al., J Diabetes Sci Technol 18(6), 2024.
+
+    The figures come from transcriptions, and were not checked against the paper.
+    """
+    x, y = (np.maximum(mg_dl, _DTS_FLOOR_MG_DL) for mg_dl in as_floats(reference, predicted))
+    return np.where(y > x, _DTS_WEIGHT_ABOVE, _DTS_WEIGHT_BELOW) * np.log(y / x)
+
+
+def dts_zones(reference: ArrayLike, predicted: ArrayLike) -> NDArray[np.int8]:
+    """The Diabetes Technology Society's grid, by its formula: exactly 20% too high is just inside zone B."""
+    risk = abs(dts_risk(reference, predicted))
+    return first_match([(risk <= most, zone) for zone, most in _DTS_MOST_RISK.items()], Zone.E, risk)
 
 
 def _side(boundary: _Boundary, x: NDArray, y: NDArray) -> NDArray:

@@ -16,7 +16,7 @@ def time_gain_minutes(
 
     That is the horizon less the forecasts' delay: 0 for "no change", and the whole horizon for a perfect forecast.
     """
-    if not len(origins_s):
+    if not len(origins_s) or not np.isfinite(predicted).all():
         return np.nan
     gains = np.arange(0, horizon_minutes + 1, _SHIFT_STEP_MINUTES)
     errors = []

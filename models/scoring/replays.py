@@ -1,6 +1,6 @@
 """One person's forecasts, lined up with what then happened."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -58,10 +58,22 @@ class Replay:
     high_risk: Floats
     erroneous: Floats
     flag: Floats
+    compared: NDArray[np.bool_] | None = None
+    """Where set, only these forecasts are scored, as when other methods left the rest unanswered."""
+
+    @property
+    def answers(self) -> NDArray[np.bool_]:
+        """[readings, HORIZONS_MINUTES]"""
+        return self.is_origin[:, None] & np.isfinite(self.value)
 
     @property
     def answered(self) -> NDArray[np.bool_]:
-        return self.is_origin & ~np.isnan(self.value[:, 0])
+        """At any horizon."""
+        return np.asarray(self.answers.any(axis=1))
+
+    def _scored(self, column: int) -> NDArray[np.bool_]:
+        answered = self.is_origin & np.isfinite(self.value[:, column])
+        return answered if self.compared is None else answered & self.compared[:, column]
 
     def between(self, start_s: float, end_s: float) -> "Replay":
         """Only the origins from `start_s` up to, and not including, `end_s`. Their truths may come later."""
@@ -70,21 +82,30 @@ class Replay:
 
     def rival(self, value: Floats, low_risk: Floats | None = None, high_risk: Floats | None = None) -> "Replay":
         """Another forecaster, with no band or flag, at just the origins that this one answered."""
-        absent, answered = np.broadcast_to(np.nan, self.value.shape), self.answered[:, None]
+        absent, answered = np.broadcast_to(np.nan, self.value.shape), self.answers
         value, low_risk, high_risk = (
             absent if given is None else np.where(answered, given, np.nan) for given in (value, low_risk, high_risk)
         )
-        return Replay(self.outcomes, self.is_origin, value, absent, absent, low_risk, high_risk, absent, absent)
+        return replace(
+            self,
+            value=value,
+            lower=absent,
+            upper=absent,
+            low_risk=low_risk,
+            high_risk=high_risk,
+            erroneous=absent,
+            flag=absent,
+        )
 
     def points(self, horizon_minutes: int) -> Points:
         column = HORIZONS_MINUTES.index(horizon_minutes)
         truth = self.outcomes.truth[:, column]
-        rows = np.flatnonzero(self.answered & ~np.isnan(truth))
+        rows = np.flatnonzero(self._scored(column) & ~np.isnan(truth))
         return Points(rows, truth[rows], self.value[rows, column])
 
     def rated_points(self, horizon_minutes: int) -> RatedPoints:
         column = HORIZONS_MINUTES.index(horizon_minutes)
-        truth, value = self.outcomes.truth[:, column], np.where(self.answered, self.value[:, column], np.nan)
+        truth, value = self.outcomes.truth[:, column], np.where(self._scored(column), self.value[:, column], np.nan)
         truth_rate, value_rate = self.outcomes.rates(truth), self.outcomes.rates(value)
         rows = np.flatnonzero(~np.isnan(truth_rate + value_rate))
         return RatedPoints(rows, truth[rows], value[rows], truth_rate[rows], value_rate[rows])
@@ -103,7 +124,7 @@ class Replay:
 
     def _risk_cases(self, horizon_minutes: int, risk: Floats, happened: NDArray, in_range: NDArray) -> Cases:
         column = HORIZONS_MINUTES.index(horizon_minutes)
-        rows = self.answered & in_range & self.outcomes.followed[:, column]
+        rows = self._scored(column) & in_range & self.outcomes.followed[:, column]
         return Cases(risk[rows, column], happened[rows, column])
 
 
@@ -143,6 +164,23 @@ def line_up(history: History, forecasts: Forecasts) -> Replay:
         erroneous=spread(forecasts.chances[..., Label.EP]),
         flag=spread(forecasts.flag),
     )
+
+
+def on_common_origins(methods: Mapping[str, Sequence[Replay]]) -> dict[str, list[Replay]]:
+    """Each method's replays of the same people, scored only where all answered.
+
+    A method that gives nothing at some horizon has no say there.
+    """
+    answers = [[own.answers for own in replays] for replays in methods.values()]
+    has_no_say = [~np.any([own.any(axis=0) for own in people], axis=0) for people in answers]
+    common = [
+        np.all([own | silent for own, silent in zip(person, has_no_say, strict=True)], axis=0)
+        for person in zip(*answers, strict=True)
+    ]
+    return {
+        name: [replace(own, compared=shared) for own, shared in zip(replays, common, strict=True)]
+        for name, replays in methods.items()
+    }
 
 
 def pool_cases(cases: list[Cases]) -> Cases:

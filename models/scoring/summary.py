@@ -41,7 +41,7 @@ def score_horizon(replays: Sequence[Replay], horizon_minutes: int) -> HorizonSco
     return HorizonScores(
         horizon_minutes=horizon_minutes,
         count=sum(len(own.rows) for _, own in points),
-        answered_percent=across_people(percent(replay.answered[replay.is_origin]) for replay in replays),
+        answered_percent=across_people(percent(replay.answers[replay.is_origin, column]) for replay in replays),
         rmse=across_people(measure(rmse, own.truth, own.value) for _, own in points),
         rmse_persistence=across_people(
             measure(rmse, own.truth, replay.outcomes.mg_dl[own.rows]) for replay, own in points
@@ -90,7 +90,7 @@ def label_shares(labels: NDArray[np.int8]) -> LabelShares:
 
 def _band_coverage_percent(replay: Replay, points: Points, column: int) -> float:
     lower, upper = replay.lower[points.rows, column], replay.upper[points.rows, column]
-    return percent(((lower <= points.truth) & (points.truth <= upper))[~np.isnan(lower)])
+    return percent(((lower <= points.truth) & (points.truth <= upper))[~np.isnan(lower + upper)])
 
 
 def _flag_scores(flag: Flag, flags: NDArray[np.float64], labels: NDArray[np.int8]) -> FlagScores:

@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from numpy.typing import NDArray
 
 from glucose.metrics.cg_ega import Label, point_zones, rate_zones
-from glucose.metrics.point_grids import clarke_zones, parkes_zones
+from glucose.metrics.point_grids import clarke_zones, dts_zones, parkes_zones
 from models.scoring import Replay
 from models.scoring.replays import RatedPoints
 from training.reports.pictures import BLUE, GREY, INK, ORANGE, RED, label_axes, new_figure
@@ -37,12 +37,14 @@ class _Grid(NamedTuple):
 
 _CLARKE_PLACES = ((22, 25), (292, 378), (375, 245), (130, 370), (165, 15), (25, 130), (375, 125), (25, 370), (375, 25))
 _PARKES_PLACES = ((20, 20), (215, 385), (385, 245), (140, 385), (385, 135), (72, 385), (385, 35), (18, 385))
+_DTS_PLACES = ((22, 25), (270, 385), (385, 250), (185, 385), (385, 160), (130, 385), (385, 103), (50, 385), (385, 35))
 _RATE_PLACES = ((4.4, 4.4), (1.5, 4.4), (4.4, 1.6), (0, 4.4), (0, -4.4), (-4.4, 0), (4.4, 0), (-4.4, 4.4), (4.4, -4.4))
 _GRIDS = (
     _Grid("P-EGA (zones for level glucose)", lambda x, y: point_zones(x, y, 0), _CLARKE_PLACES),
     _Grid("R-EGA", rate_zones, _RATE_PLACES, of_rates=True),
     _Grid("Clarke", clarke_zones, _CLARKE_PLACES, in_cg_ega=False),
     _Grid("Parkes, type 1", parkes_zones, _PARKES_PLACES, in_cg_ega=False),
+    _Grid("DTS", dts_zones, _DTS_PLACES, in_cg_ega=False),
 )
 
 
@@ -50,8 +52,9 @@ def error_grids(replays: Sequence[Replay], horizon_minutes: int) -> Figure:
     columns = [np.concatenate(parts) for parts in zip(*(r.rated_points(horizon_minutes) for r in replays), strict=True)]
     shown = np.random.default_rng(0).permutation(len(columns[0]))[:MAX_POINTS]
     points = RatedPoints(*(column[shown] for column in columns))
-    figure = new_figure(9.4, 9.6)
-    for axes, grid in zip(figure.subplots(2, 2).flat, _GRIDS, strict=True):
+    figure = new_figure(11, 9.4)
+    panels = figure.subplot_mosaic("PPPRRR;CCKKDD", height_ratios=(3, 2))
+    for axes, grid in zip(panels.values(), _GRIDS, strict=True):
         _draw_zones(axes, grid)
         x, y = (points.truth_rate, points.value_rate) if grid.of_rates else (points.truth, points.value)
         # Points beyond the chart sit on its edge, so that the worst are not hidden.

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from glucose.levels import LOW_MG_DL
 from glucose.metrics import errors
 from glucose.metrics.cg_ega import HYPER_MG_DL, Label, Profile
-from glucose.metrics.point_grids import clarke_zones, parkes_zones
+from glucose.metrics.point_grids import clarke_zones, dts_zones, parkes_zones
 from glucose.metrics.protocol import truth_at
 from glucose.metrics.timing import time_gain_minutes
 from glucose.metrics.zones import Zone
@@ -42,6 +42,7 @@ class ResearchHorizonScores(HorizonScores):
     """CG-EGA in the profile `debois`. The other CG-EGA figures are in `kovatchev`."""
     clarke_percent: dict[str, Figure]
     parkes_percent: dict[str, Figure]
+    dts_percent: dict[str, Figure]
     low_onset: OnsetScores
     high_onset: OnsetScores
 
@@ -82,6 +83,7 @@ def _score_horizon(replays: Sequence[Replay], minutes: int) -> ResearchHorizonSc
         debois=_debois_scores(replays, minutes),
         clarke_percent=_zone_shares(clarke_zones(truth, value)),
         parkes_percent=_zone_shares(parkes_zones(truth, value)),
+        dts_percent=_zone_shares(dts_zones(truth, value)),
         low_onset=_onset_scores(truth[low_onset], value[low_onset]),
         high_onset=_onset_scores(truth[high_onset], value[high_onset]),
     )

@@ -99,7 +99,7 @@ def _lines(at: ResearchHorizonScores) -> Iterator[_Line]:
     yield "RMSE at a high's onset", figure(at.high_onset.rmse)
     yield from _cg_ega_lines("kovatchev", at)
     yield from _cg_ega_lines("debois", at.debois)
-    for grid, shares in (("Clarke", at.clarke_percent), ("Parkes", at.parkes_percent)):
+    for grid, shares in (("Clarke", at.clarke_percent), ("Parkes", at.parkes_percent), ("DTS", at.dts_percent)):
         yield f"{grid} error grid, %", ""
         yield from ((f"Zone {zone}", figure(share)) for zone, share in shares.items())
     yield "Confidence", ""

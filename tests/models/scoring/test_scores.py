@@ -12,6 +12,7 @@ from models.bundle import choose_forecasters
 from models.doubts import Flag
 from models.results import Forecasts
 from models.scoring import Scores, ar2, line_up, persistence, replay, score, score_horizon
+from tests.histories import lifelike_history
 
 START_S = 1_700_000_000
 
@@ -113,3 +114,15 @@ def test_ar2_gives_nightscouts_forecast(before, now, in_30_minutes):
 def test_the_yardsticks_equal_the_served_methods_of_the_same_name(rival):
     served = replay(waves(100), choose_forecasters(None, rival.__name__))
     assert_allclose(np.clip(rival(served).value, 39, 401), served.value, atol=0.1)
+
+
+def test_a_forecast_that_lacks_one_horizon_is_unanswered_there_and_scored_at_the_others():
+    whole = replay(lifelike_history(1), choose_forecasters(None, "persistence"))
+    value = whole.value.copy()
+    value[::2, :2] = np.nan, np.inf
+    gapped = replace(whole, value=value)
+
+    for minutes in (30, 60):
+        assert score_horizon([gapped], minutes).answered_percent == pytest.approx(50, abs=1)
+        assert score_horizon([gapped], minutes).rmse == pytest.approx(score_horizon([whole], minutes).rmse, rel=0.05)
+    assert score_horizon([gapped], 120).count == score_horizon([whole], 120).count
