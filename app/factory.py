@@ -22,6 +22,7 @@ from app.plumbing.middleware import Supervisor
 from app.plumbing.openapi import complete_document
 from app.plumbing.problems import answer_errors_with_problems
 from app.registry import routes as registry
+from app.retention.sweeper import sweeping
 from app.services import Services
 from app.settings import Settings
 from app.therapy import routes as therapy
@@ -62,6 +63,10 @@ def create_app(settings: Settings) -> FastAPI:
                 if settings.demo_token:
                     await workers.enter_async_context(
                         demo.kept_current(services.database, services.directory, services.writer)
+                    )
+                if settings.retention_days:
+                    await workers.enter_async_context(
+                        sweeping(services.database, services.writer, settings.retention_days)
                     )
                 yield
         finally:

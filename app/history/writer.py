@@ -57,7 +57,7 @@ class HistoryWriter:
         await self._database.outwait_imports()
         async with changing(self._database, patient, queue) as (connection, revision):
             yield (editor := Editor(connection, patient, revision))
-            await self._announce(connection, editor.changes)
+            await self.announce(connection, editor.changes)
 
     async def store_readings(
         self,
@@ -108,13 +108,14 @@ class HistoryWriter:
                     claimed.update(claims if is_free else ())
                     tallies.append(Tally() if is_free else None)
                 taken = [(write, tally) for write, tally in zip(writes, tallies, strict=True) if tally]
-                await self._announce(connection, await _write_all(connection, taken))
+                await self.announce(connection, await _write_all(connection, taken))
         except LockedError:
             # Another program holds one of the records themselves. Alone, only its own write waits for it.
             return [None] * len(writes)
         return tallies
 
-    async def _announce(self, connection: AsyncConnection, changes: Sequence[Change]) -> None:
+    async def announce(self, connection: AsyncConnection, changes: Sequence[Change]) -> None:
+        """Last thing in the transaction that made these changes."""
         for listener in self._listeners if changes else ():
             await listener(connection, changes)
 

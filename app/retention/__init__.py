@@ -1,0 +1,1 @@
+"""Deletes old records, if `GLUCAST_RETENTION_DAYS` is set."""

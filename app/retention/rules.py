@@ -1,0 +1,47 @@
+"""What grows old, and what does not. A test holds every table to one or the other."""
+
+from typing import NamedTuple
+
+from sqlalchemy import BigInteger, Column, ColumnElement, bindparam, exists, true
+
+from app.database import tables
+from app.nightscout import tables as nightscout
+from app.nightscout.reports import PROFILES
+from glucose.clock import DAY_S
+from glucose.profile import PROFILE_DAYS
+
+CUTOFF_S = bindparam("cutoff_s", type_=BigInteger)
+_CUTOFF_MS = 1000 * CUTOFF_S
+
+
+class Rule(NamedTuple):
+    """Rows go when their `time` is under `limit`, and `condition` holds."""
+
+    time: Column[int]
+    limit: ColumnElement[int] = CUTOFF_S
+    condition: ColumnElement[bool] = true()
+
+
+def _superseded(time: Column[int], limit: ColumnElement[int], kind: str) -> ColumnElement[bool]:
+    """Settings stay for as long as a kept record falls under them."""
+    own, later = time.table.c, time.table.alias().c
+    is_alike = (later.patient_key == own.patient_key) & (later[kind] == own[kind])
+    return exists().where(is_alike, later[time.name] > time, later[time.name] <= limit)
+
+
+_reports, _treatments = nightscout.reports.c, nightscout.treatments.c
+
+RULES = (
+    Rule(tables.readings.c.time_s),
+    Rule(tables.events.c.time_s),
+    Rule(tables.profiles.c.day, (CUTOFF_S + PROFILE_DAYS * DAY_S + DAY_S - 1) // DAY_S),
+    Rule(_treatments.time_ms, _CUTOFF_MS, _treatments.event_id.is_(None) & _treatments.reading_s.is_(None)),
+    Rule(
+        _reports.time_ms,
+        _CUTOFF_MS,
+        (_reports.kind != PROFILES.kind) | _superseded(_reports.time_ms, _CUTOFF_MS, "kind"),
+    ),
+)
+# A foreign key takes these with their record. An import's receipt goes with its last record.
+FOLLOWING = ("nightscout_entries", "imports")
+KEPT = ("patients", "tokens", "clinic_tokens", "bundles", "assignments", "audit")
