@@ -1,9 +1,11 @@
-FROM python:3.12-slim AS build
+ARG BASE=python:3.12-slim
+
+FROM $BASE AS build
 WORKDIR /source
 COPY . .
-RUN python -m venv /opt/glucast && /opt/glucast/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/glucast && /opt/glucast/bin/pip install --no-cache-dir --constraint requirements.lock .
 
-FROM python:3.12-slim
+FROM $BASE
 RUN useradd --uid 10001 --no-create-home glucast && install -d -o glucast -g glucast -m 700 /data
 COPY --from=build /opt/glucast /opt/glucast
 ENV PATH=/opt/glucast/bin:$PATH GLUCAST_DATA_DIR=/data PYTHONUNBUFFERED=1

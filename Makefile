@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 PORT ?= 8000
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.lock
 
-.PHONY: run test lint tools bundle
+.PHONY: run test lint tools lock bundle
 
 run: $(VENV)/.serving
 	$(BIN)/glucast serve --demo --port $(PORT)
@@ -25,16 +26,22 @@ bundle: tools
 
 tools: $(VENV)/.everything
 
+# Keeps the versions that still fit. LOCK_FLAGS=--upgrade takes the newest.
+lock: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 --no-annotate \
+		--custom-compile-command "make lock" --output-file requirements.lock $(LOCK_FLAGS)
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Glucast needs Python 3.11 or later: try make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.serving: pyproject.toml | $(BIN)/python
+$(VENV)/.serving: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing Glucast into $(VENV) ..."
-	$(BIN)/python -m pip install --quiet --editable .
+	$(INSTALL) --editable .
 	@touch $@
 
-$(VENV)/.everything: pyproject.toml | $(BIN)/python
+$(VENV)/.everything: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing Glucast with torch and the test tools into $(VENV) ..."
-	$(BIN)/python -m pip install --quiet --editable '.[train,sim,cluster,dev]'
+	$(INSTALL) --editable '.[train,sim,cluster,dev]'
 	@touch $@ $(VENV)/.serving

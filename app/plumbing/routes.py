@@ -21,7 +21,7 @@ from urllib.parse import parse_qsl
 
 from fastapi import Path, Request, Response, params
 from fastapi.routing import APIRoute
-from pydantic import BaseModel, TypeAdapter, ValidationError, create_model
+from pydantic import BaseModel, Field, TypeAdapter, ValidationError, create_model
 
 from app.plumbing.bodies import Body
 from app.plumbing.problems import Problem, invalid_fields
@@ -164,10 +164,16 @@ def _query_parser(queried: list[inspect.Parameter]) -> Callable[[dict[str, str]]
     if inspect.isclass(kind) and issubclass(kind, BaseModel):
         return lambda query: {queried[0].name: kind.model_validate(query)}
     fields: dict[str, Any] = {
-        each.name: (each.annotation, ... if each.default is each.empty else each.default) for each in queried
+        each.name: (_under_its_alias(each), ... if each.default is each.empty else each.default) for each in queried
     }
     model = create_model("Query", **fields)
     return lambda query: vars(model.model_validate(query))
+
+
+def _under_its_alias(parameter: inspect.Parameter) -> Any:
+    """Older versions of FastAPI keep a `Query`'s alias from pydantic."""
+    mark = next(mark for mark in get_args(parameter.annotation) if isinstance(mark, params.Query))
+    return Annotated[parameter.annotation, Field(validation_alias=mark.alias or parameter.name)]
 
 
 def _stand_in(function: Callable[..., Any], path: str, queried: list[inspect.Parameter]) -> Callable[..., Any]:
