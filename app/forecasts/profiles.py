@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.database.connections import Database
-from app.database.statements import BatchStatement
-from app.history.arrays import PACKED_EVENTS, PACKED_READINGS, unpack_events, unpack_readings
+from app.database.statements import Statement
+from app.history.arrays import packed_events, packed_readings, unpack_events, unpack_readings
 from app.history.changes import Change
 from app.plumbing.batching import Batcher
 from app.plumbing.problems import Problem
@@ -28,39 +28,33 @@ from glucose.history import History
 from glucose.profile import PROFILE_VERSION, day_of, summarise
 from glucose.summary import SPAN_S, summary_until
 
-# The first two conditions are for the index, and the last is the exact one.
-_FORGET = BatchStatement(
-    f"""DELETE FROM profiles WHERE patient_key {{among}}(SELECT patient_key FROM {{batch}}){{end}}
-    AND day >= (SELECT min(first_s) / {DAY_S} - 1 FROM {{batch}}) AND EXISTS (
-        SELECT 1 FROM {{batch}} WHERE batch.patient_key = profiles.patient_key
-        AND profiles.day * {DAY_S} + profiles.seconds_into_day BETWEEN first_s + 1 AND last_s + {SPAN_S}
-        LIMIT 1 OFFSET 0
-    )""",
-    patient_key="bigint",
-    first_s="bigint",
-    last_s="bigint",
+_COVERS_A_CHANGE = f"""day >= (SELECT min(first_s) / {DAY_S} - 1 FROM batch) AND EXISTS (
+    SELECT 1 FROM batch WHERE batch.patient_key = profiles.patient_key
+    AND profiles.day * {DAY_S} + profiles.seconds_into_day BETWEEN first_s + 1 AND last_s + {SPAN_S} LIMIT 1 OFFSET 0
+)"""
+# The patient and the day are for the index, and EXISTS is the exact condition.
+_FORGET = Statement(
+    f"DELETE FROM profiles WHERE patient_key = ANY(ARRAY(SELECT patient_key FROM batch)) AND {_COVERS_A_CHANGE}",
+    sqlite=f"DELETE FROM profiles WHERE patient_key IN (SELECT patient_key FROM batch) AND {_COVERS_A_CHANGE}",
+    batch={"patient_key": "bigint", "first_s": "bigint", "last_s": "bigint"},
 )
-_SOURCES = BatchStatement(
-    f"""SELECT batch.patient_key, batch.version, batch.end_s, {PACKED_READINGS}, {PACKED_EVENTS},
-        (SELECT revision FROM patients WHERE patients.patient_key = batch.patient_key) FROM {{batch}}""",
-    patient_key="bigint",
-    version="integer",
-    start_s="bigint",
-    end_s="bigint",
+_REVISION = "SELECT revision FROM patients WHERE patients.patient_key = batch.patient_key"
+_SOURCES = Statement(
+    f"""SELECT patient_key, version, end_s, {packed_readings("string_agg")}, {packed_events("string_agg")},
+    ({_REVISION}) FROM batch""",
+    sqlite=f"""SELECT patient_key, version, end_s, {packed_readings("group_concat")}, {packed_events("group_concat")},
+    ({_REVISION}) FROM batch""",
+    batch={"patient_key": "bigint", "version": "integer", "start_s": "bigint", "end_s": "bigint"},
 )
-_STORE = BatchStatement(
-    """INSERT INTO profiles (patient_key, version, day, seconds_into_day, figures)
-    SELECT patient_key, version, day, seconds_into_day, figures FROM {batch} WHERE revision = (
-        SELECT revision FROM patients WHERE patients.patient_key = batch.patient_key {unless_locked}
-    )
-    ON CONFLICT (patient_key, day, version)
-    DO UPDATE SET seconds_into_day = excluded.seconds_into_day, figures = excluded.figures""",
-    patient_key="bigint",
-    version="integer",
-    day="bigint",
-    seconds_into_day="integer",
-    revision="bigint",
-    figures="text",
+_INSERT = """INSERT INTO profiles (patient_key, version, day, seconds_into_day, figures)
+    SELECT patient_key, version, day, seconds_into_day, figures FROM batch"""
+_OR_REPLACE = """ON CONFLICT (patient_key, day, version)
+    DO UPDATE SET seconds_into_day = excluded.seconds_into_day, figures = excluded.figures"""
+_STORE = Statement(
+    f"{_INSERT} WHERE revision = ({_REVISION} FOR NO KEY UPDATE SKIP LOCKED) {_OR_REPLACE}",
+    sqlite=f"{_INSERT} WHERE revision = ({_REVISION}) {_OR_REPLACE}",
+    batch={"patient_key": "bigint", "version": "integer", "day": "bigint"}
+    | {"seconds_into_day": "integer", "revision": "bigint", "figures": "text"},
 )
 
 

@@ -117,7 +117,7 @@ def _reasons(doubts: int) -> list[dict[str, str]]:
 def _newest_reading(forecasts: Forecasts, row: int, audience: Audience, origin: Any) -> Reply:
     return {
         "origin": origin,
-        "age_seconds": audience.at_s - forecasts.origin_s.item(row),
+        "age_seconds": max(audience.at_s - forecasts.origin_s.item(row), 0),
         "glucose": round(forecasts.glucose_mg_dl.item(row) / audience.unit.factor, DECIMALS[audience.unit]),
         "unit": audience.unit,
     }

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from datetime import UTC
 from typing import Annotated
 
@@ -64,9 +63,7 @@ async def forecast_many(body: Body, directory: Directory, forecasts: LiveForecas
     async def result(patient_id: str, patient: Patient | None) -> Reply:
         if patient is None:
             return {"patient_id": patient_id.encode(errors="replace").decode(), **unknown_patient().document()}
-        return await forecast_or_problem(
-            forecasts, patient, None if asked.at is None else parse_at(asked.at, patient.zone)
-        )
+        return await forecast_or_problem(forecasts, patient, parse_at(asked.at, patient.zone))
 
     results: list[Reply] = []
     for patient_ids in chunks(asked.patient_ids, PATIENTS_PER_PART):
@@ -80,7 +77,7 @@ async def forecast_or_problem(
 ) -> Reply:
     """For a reply that holds more than this forecast, and must not be lost with it."""
     try:
-        return await forecasts.forecast(patient, int(time.time()) if at_s is None else at_s, method, unit)
+        return await forecasts.forecast(patient, at_s, method, unit)
     except Problem as problem:
         refusal = problem
     except Exception:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy.ext.asyncio import AsyncConnection
 
-from app.database.statements import BatchStatement
+from app.database.statements import Statement
 from app.patients.patient import Patient
 from app.plumbing.times import Period
 from glucose.history import EVENT_DTYPE, READING_DTYPE, History
@@ -25,22 +25,24 @@ _PACKED_EVENT = """CAST(events.time_s * 8 + events.kind AS TEXT)
     || ',' || CAST(CAST(round(coalesce(events.duration_minutes, 0) * 1000000) AS BIGINT) AS TEXT)"""
 
 
-def _packed(table: str, expression: str, start_s: str = "batch.start_s") -> str:
-    return f"""(SELECT {{joined}}({expression}, ',') FROM {table} WHERE {table}.patient_key = batch.patient_key
-        AND {table}.time_s >= {start_s} AND {table}.time_s < batch.end_s)"""
+def packed_readings(aggregate: str) -> str:
+    """A column for a statement whose batch has `patient_key`, `start_s` and `end_s`.
+
+    `aggregate` joins texts: it is `string_agg` in PostgreSQL, and `group_concat` in SQLite.
+    """
+    return f"""(SELECT {aggregate}({PACKED_READING}, ',') FROM readings WHERE readings.patient_key = batch.patient_key
+        AND readings.time_s >= batch.start_s AND readings.time_s < batch.end_s)"""
 
 
-def packed_events(start_s: str) -> str:
-    """As `PACKED_EVENTS`, from the time that this SQL gives."""
-    return _packed("events", _PACKED_EVENT, start_s)
+def packed_events(aggregate: str, start_s: str = "batch.start_s") -> str:
+    return f"""(SELECT {aggregate}({_PACKED_EVENT}, ',') FROM events WHERE events.patient_key = batch.patient_key
+        AND events.time_s >= {start_s} AND events.time_s < batch.end_s)"""
 
 
-# Columns for a statement whose batch has `patient_key`, `start_s` and `end_s`.
-PACKED_READINGS = _packed("readings", PACKED_READING)
-PACKED_EVENTS = _packed("events", _PACKED_EVENT)
-
-_HISTORY = BatchStatement(
-    f"SELECT {PACKED_READINGS}, {PACKED_EVENTS} FROM {{batch}}", patient_key="bigint", start_s="bigint", end_s="bigint"
+_HISTORY = Statement(
+    f"SELECT {packed_readings('string_agg')}, {packed_events('string_agg')} FROM batch",
+    sqlite=f"SELECT {packed_readings('group_concat')}, {packed_events('group_concat')} FROM batch",
+    batch={"patient_key": "bigint", "start_s": "bigint", "end_s": "bigint"},
 )
 
 

@@ -2,7 +2,6 @@
 
 import math
 import re
-import time
 from datetime import datetime, tzinfo
 from typing import Annotated, NamedTuple
 
@@ -43,8 +42,9 @@ def parse_iso(text: str) -> datetime:
         raise ValueError(f"{text[:40]!r} is not an ISO 8601 time such as {EXAMPLE}") from None
 
 
-def parse_at(text: str | None, zone: tzinfo) -> int:
-    return int(time.time()) if text is None else parse_time("at", text, zone)
+def parse_at(text: str | None, zone: tzinfo) -> int | None:
+    """None stands for now."""
+    return None if text is None else parse_time("at", text, zone)
 
 
 def parse_time(name: str, text: str, zone: tzinfo) -> int:

@@ -8,7 +8,7 @@ from app.database import tables
 from app.nightscout import tables as nightscout
 from app.nightscout.reports import PROFILES
 from glucose.clock import DAY_S
-from glucose.profile import PROFILE_DAYS
+from glucose.summary import SPAN_S
 
 CUTOFF_S = bindparam("cutoff_s", type_=BigInteger)
 _CUTOFF_MS = 1000 * CUTOFF_S
@@ -30,11 +30,14 @@ def _superseded(time: Column[int], limit: ColumnElement[int], kind: str) -> Colu
 
 
 _reports, _treatments = nightscout.reports.c, nightscout.treatments.c
+_summaries, _valid_from_s = tables.profiles.c, tables.therapies.c.valid_from_s
+_summary_end_s = _summaries.day * DAY_S + _summaries.seconds_into_day
 
 RULES = (
     Rule(tables.readings.c.time_s),
     Rule(tables.events.c.time_s),
-    Rule(tables.profiles.c.day, (CUTOFF_S + PROFILE_DAYS * DAY_S + DAY_S - 1) // DAY_S),
+    Rule(_summaries.day, (CUTOFF_S + SPAN_S) // DAY_S + 1, _summary_end_s < CUTOFF_S + SPAN_S),
+    Rule(_valid_from_s, CUTOFF_S, _superseded(_valid_from_s, CUTOFF_S, "source")),
     Rule(_treatments.time_ms, _CUTOFF_MS, _treatments.event_id.is_(None) & _treatments.reading_s.is_(None)),
     Rule(
         _reports.time_ms,

@@ -21,6 +21,7 @@ from app.plumbing.problems import Problem
 from app.plumbing.times import EARLIEST_S
 from app.retention.rules import CUTOFF_S, RULES, Rule
 from glucose.clock import DAY_S, iso_utc
+from glucose.summary import LAG_S, SPAN_S
 
 log = logging.getLogger(__name__)
 
@@ -29,12 +30,14 @@ PATIENTS_PER_STEP = 100
 MIN_PAUSE_S, MAX_PAUSE_S = 30, 3600
 # Between sweeps, for each second that the last one took.
 _PAUSE_FACTOR = 20
+# The summary in force, even on a day of 25 hours. Retention never changes a live forecast.
+_FORECASTS_REACH_S = SPAN_S + DAY_S + LAG_S + 3600
 _COLLECTIONS = {readings.name: [Collection.READINGS], events.name: [Collection.INSULIN, Collection.CARBS]}
 
 
 def cutoff_s(days: int, now_s: float) -> int:
     """On the hour, so that a live feed's old end goes a dozen readings at a time."""
-    return (int(now_s) - days * DAY_S) // 3600 * 3600
+    return (int(now_s) - max(days * DAY_S, _FORECASTS_REACH_S)) // 3600 * 3600
 
 
 @asynccontextmanager

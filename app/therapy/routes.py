@@ -15,7 +15,7 @@ from app.plumbing.openapi import json_body
 from app.plumbing.problems import invalid_request
 from app.plumbing.routes import Routes
 from app.plumbing.routing import Deleted, UnitName, parse_unit
-from app.plumbing.times import At, Period, parse_at, parse_time
+from app.plumbing.times import At, Period, parse_time
 from app.plumbing.work import SMALL
 from app.therapy import store
 from app.therapy.schemas import GivenTherapy, TherapyReply
@@ -48,7 +48,8 @@ async def put_therapy(patient: Patient, caller: Caller, body: Body, database: Da
 @routes.get("", READ, SMALL)
 async def get_therapy(patient: Patient, database: Database, at: At = None, unit: UnitName = None) -> TherapyReply:
     """The settings that a forecast at `at` uses: given ones, else Nightscout's, else an estimate from the logs."""
-    at_s, shown_unit = parse_at(at, patient.zone), parse_unit(unit) or patient.unit
+    at_s = int(time.time()) if at is None else parse_time("at", at, patient.zone)
+    shown_unit = parse_unit(unit) or patient.unit
     async with database.read() as connection:
         therapy = in_force(await store.load_therapies(connection, patient), at_s)
     return TherapyReply.of(therapy or await _estimate(database, patient, at_s), shown_unit)

@@ -57,7 +57,7 @@ async def post_readings(
 
     `at`, `method` and `unit` are those of the forecast. If there is none, the readings are stored all the same.
     """
-    options = (None if at is None else parse_at(at, patient.zone), method, parse_unit(unit)) if forecast else None
+    options = (parse_at(at, patient.zone), method, parse_unit(unit)) if forecast else None
     upload = _with_records(await body.parsed(partial(parse_upload, patient=patient, parse=parse_reading)))
     tally = await writer.store_readings(patient, upload.records, [posted_unit(item, patient) for item in upload.items])
     receipt = tally.receipt(upload.rejected)

@@ -38,9 +38,9 @@ def test_a_forecast_counts_its_horizons_from_the_newest_reading(client, patient)
 
 
 @sqlite_only
-def test_at_defaults_to_now_and_a_reading_from_a_fast_clock_waits_until_it_is_due(client):
+def test_at_defaults_to_now(client):
     patient, now_s = enrol(client), int(time.time())
-    post(client, patient, "readings", [*wave(end_s=now_s - 60), reading(now_s + 240, 300)])
+    post(client, patient, "readings", wave(end_s=now_s - 60))
 
     assert ok(client.get(f"{patient.url}/forecast"))["origin"] == iso_utc(now_s - 60)
 

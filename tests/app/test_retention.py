@@ -1,11 +1,13 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
+from zoneinfo import ZoneInfo
 
 import pytest
 
 from app.database.tables import metadata
 from app.retention import rules, sweeper
-from glucose.clock import iso_utc
+from glucose.clock import ZoneClock, iso_utc
+from glucose.summary import SPAN_S, summary_end_s
 from tests.app.conftest import postgresql_only, sqlite_only
 from tests.app.helpers import DAY, HOUR, NOON, enrol, forecast_at, listed, ok, post, reading, wave
 from tests.app.servers import eventually, holding_locks, run_sql
@@ -22,6 +24,10 @@ def sweep(client, before_s=CUTOFF_S):
 def upload(client, patient, collection, time_s, **fields):
     document = {"created_at": iso_utc(time_s), "date": 1000 * time_s, **fields}
     ok(client.post(f"/api/v1/{collection}", json=document, headers=patient.headers))
+
+
+def give_therapy(client, patient, from_s):
+    ok(client.put(f"{patient.url}/therapy", json={"sensitivity": 50, "carb_ratio": 10, "valid_from": iso_utc(from_s)}))
 
 
 def fill(client, patient, time_s):
@@ -46,9 +52,11 @@ def test_old_records_go_with_all_that_came_of_them_and_nothing_else_does(client,
         return {name: sorted(run_sql(database_url, f"SELECT * FROM {name}"), key=str) for name in AGEING}
 
     patient = enrol(client)
+    give_therapy(client, patient, CUTOFF_S - DAY)
     fill(client, patient, NOON)
     recent, before = rows(), forecast_at(client, patient)
     fill(client, patient, CUTOFF_S - 1)
+    give_therapy(client, patient, CUTOFF_S - 2 * DAY)
     assert [name for name, table in rows().items() if len(table) <= len(recent[name])] == []
 
     sweep(client)
@@ -91,6 +99,13 @@ def test_it_takes_small_steps_beside_live_writes_and_stops_exactly_at_the_cutoff
 
     assert (sum(steps), max(steps)) == (3 + 48 + 3 + 24, 10)
     assert [len(listed(client, patient, "readings")) for patient in patients] == [1, 1, 1 + len(live), 1, 1]
+
+
+def test_the_shortest_retention_spares_all_that_a_live_forecast_reads():
+    clock, spring_and_autumn_s = ZoneClock(ZoneInfo("Europe/London")), range(NOON, NOON + 270 * DAY, 3599)
+
+    for now_s in spring_and_autumn_s:
+        assert now_s - 16 * DAY < sweeper.cutoff_s(15, now_s) <= summary_end_s(now_s, clock) - SPAN_S
 
 
 @postgresql_only
