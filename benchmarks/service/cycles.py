@@ -1,15 +1,18 @@
 """Cycles (post a reading, get the forecast) against an empty route: python -m benchmarks.service.cycles"""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import repeat
 
 import psutil
 
 from benchmarks.service.clinic import Clinic, running_clinic
 from benchmarks.service.empty_route import running_empty_route
-from benchmarks.service.load import Job, Load, drive, request
+from benchmarks.service.load import CONNECTIONS, Job, Load, drive, request
 from tests.app.servers import Postgres, run_sql, running_postgres
+
+TURN_S = 3
 
 
 def processor_s(pid: int) -> float:
@@ -18,45 +21,64 @@ def processor_s(pid: int) -> float:
     return sum(sum(each.cpu_times()[:4]) for each in (process, *process.children()))
 
 
-def print_cost(name: str, clinic: Clinic, postgres: Postgres, jobs: Iterator[Job]) -> None:
-    pids = clinic.server.process.pid, postgres.pid()
-    before = [processor_s(pid) for pid in pids]
-    load = drive(clinic.server.port, jobs, 5)
-    worker_ms, database_ms = (
-        1000 * (processor_s(pid) - earlier) / len(load.latencies_s) for pid, earlier in zip(pids, before, strict=True)
-    )
-    print(f"{name:26} {load}; processor: worker {worker_ms:.2f} ms, PostgreSQL {database_ms:.2f} ms")
+class Contender:
+    def __init__(self, jobs: Callable[[], Iterator[Job]], patients_per_job: int = 1) -> None:
+        self.jobs, self.patients_per_job = jobs, patients_per_job
+        self.load, self.spent_s = Load(), [0.0, 0.0]
+
+    def take_turn(self, clinic: Clinic, postgres: Postgres) -> None:
+        clinic.rewind()
+        # Made beforehand, so that the load generator leaves the cores to the service.
+        jobs, pids = iter(list(self.jobs())), (clinic.server.process.pid, postgres.pid())
+        before = [processor_s(pid) for pid in pids]
+        # A fleet's rounds follow one another, since each needs the readings of the last.
+        self.load += drive(clinic.server.port, jobs, TURN_S, CONNECTIONS if self.patients_per_job == 1 else 1)
+        for place, pid in enumerate(pids):
+            self.spent_s[place] += processor_s(pid) - before[place]
+
+    def report(self, empty: Load) -> str:
+        per_second = self.patients_per_job * self.load.per_second
+        worker_ms, database_ms = (1000 * spent_s / (per_second * self.load.seconds) for spent_s in self.spent_s)
+        return (
+            f"{per_second:6.0f} a second, {per_second / empty.per_second:.3f} for each empty request; "
+            f"p50 {self.load.percentile_ms(50):.0f} ms, p99 {self.load.percentile_ms(99):.0f} ms; "
+            f"processor: worker {worker_ms:.2f} ms, PostgreSQL {database_ms:.2f} ms"
+        )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--patients", type=int, default=300)
-    parser.add_argument("--rounds", type=int, default=4, help="the two take turns, so that noise hits both alike")
+    parser.add_argument("--rounds", type=int, default=4, help="all take turns, so that noise hits them alike")
     args = parser.parse_args()
     with (
         running_postgres() as postgres,
         running_clinic(postgres, args.patients) as clinic,
         running_empty_route() as port,
     ):
-        empty_jobs, cycle_jobs = repeat([request("GET", "/")]), clinic.cycles()
+        contenders = {
+            "cycle in two requests": Contender(clinic.cycles),
+            "cycle in one request": Contender(partial(clinic.posts, forecast=True)),
+            "cycle in a fleet": Contender(clinic.fleet_rounds, args.patients),
+            "reading through /v1": Contender(clinic.posts),
+            "basal rate": Contender(clinic.basal_rates),
+            "reading from Nightscout": Contender(clinic.nightscout_entries),
+        }
+        clinic.check_every_field_is_on()
+        empty, empty_jobs = Load(), repeat([request("GET", "/")])
         drive(port, empty_jobs, 1)
-        drive(clinic.server.port, cycle_jobs, 2)
-        empty, cycles = Load(), Load()
+        drive(clinic.server.port, clinic.cycles(), 1)
         for _ in range(args.rounds):
-            empty += drive(port, empty_jobs, 2)
-            cycles += drive(clinic.server.port, cycle_jobs, 5)
+            for contender in contenders.values():
+                empty += drive(port, empty_jobs, 0.5)
+                contender.take_turn(clinic, postgres)
         [(readings, size)] = run_sql(
             clinic.database_url, "SELECT count(*), pg_total_relation_size('readings') FROM readings"
         )
-        print(f"empty route  {empty}")
-        print(f"cycles       {cycles}")
-        print(f"ratio        {cycles.per_second / empty.per_second:.3f} cycles for each empty request")
-        print(f"worker       {clinic.peak_memory_mb():.0f} MB at most")
-        print(f"disk         {size / readings:.0f} bytes for each reading, with its index\n")
-        print_cost("cycle", clinic, postgres, cycle_jobs)
-        print_cost("day's first forecast", clinic, postgres, clinic.first_forecasts())
-        print_cost("basal rate", clinic, postgres, clinic.basal_rates())
-        print_cost("reading from Nightscout", clinic, postgres, clinic.nightscout_entries())
+        print(f"{'empty route':23}{empty}")
+        for name, contender in contenders.items():
+            print(f"{name:24}{contender.report(empty)}")
+        print(f"worker {clinic.peak_memory_mb():.0f} MB at most; {size / readings:.0f} bytes of disk for each reading")
 
 
 if __name__ == "__main__":

@@ -48,6 +48,14 @@ def now_and_replayed(clinic: Clinic) -> None:
         print(f"{name:20} {load}")
 
 
+def fruitless_searches(clinic: Clinic, patient_id: str) -> httpx.Response:
+    """Eight at once, each through the whole history."""
+    query = {"patient": patient_id, "find[date][$gte]": 0, "find[sgv]": 999}
+    with ThreadPoolExecutor(8) as pool:
+        replies = pool.map(lambda _: clinic.server.client.get("/api/v1/entries", params=query), range(8))
+        return max(replies, key=lambda reply: reply.status_code)
+
+
 def start_up_s(database_url: str) -> float:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
@@ -61,7 +69,7 @@ def main() -> None:
     with running_postgres() as postgres, running_clinic(postgres) as clinic:
         client, port = clinic.server.client, clinic.server.port
         print(f"start-up             {median(start_up_s(clinic.database_url) for _ in range(3)):6.2f} s")
-        print(f"first of the day     {drive(port, clinic.first_forecasts(), 60, connections=1)}")
+        print(f"with no summary yet  {drive(port, clinic.first_forecasts(), 60, connections=1)}")
         print(f"lone forecast        {drive(port, clinic.forecasts(), 5, connections=1)}")
         now_and_replayed(clinic)
         for years in (1, 10):
@@ -72,6 +80,7 @@ def main() -> None:
         period = {"from": iso_utc(END_S - 28 * DAY_S), "to": iso_utc(END_S)}
         beside_live_forecasts(clinic, "28-day backtest", partial(client.get, f"{url}/backtest", params=period))
         beside_live_forecasts(clinic, "1-year export", partial(client.get, "/v1/patients/years-1/export"))
+        beside_live_forecasts(clinic, "8 searches of 1 year", partial(fruitless_searches, clinic, "years-1"))
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ class Load:
 class _Client(asyncio.Protocol):
     def __init__(self, jobs: Iterator[Job], load: Load, deadline: float, pause_s: float) -> None:
         self._jobs, self._load, self._deadline, self._pause_s = jobs, load, deadline, pause_s
-        self._received = b""
+        self._received = bytearray()
         self._is_finished = False
         self.done = asyncio.get_running_loop().create_future()
 
@@ -67,14 +67,16 @@ class _Client(asyncio.Protocol):
         self._transport.write(next(self._requests))
 
     def data_received(self, data: bytes) -> None:
-        reply = self._received = self._received + data
+        reply = self._received
+        reply += data
         if (end := reply.find(b"\r\n\r\n")) < 0:
             return
         length_at = reply.index(b"content-length: ") + len(b"content-length: ")
         if len(reply) < end + 4 + int(reply[length_at : reply.index(b"\r", length_at)]):
             return
-        self._received = b""
-        self._load.statuses[reply[9:12]] += 1
+        self._received = bytearray()
+        # A receipt, or a fleet's reply, carries its refusals inside a 200.
+        self._load.statuses[bytes(reply[9:12]) + b" with a problem" * (b'"about:blank"' in reply)] += 1
         if following := next(self._requests, None):
             return self._transport.write(following)
         self._load.latencies_s.append(time.perf_counter() - self._started)

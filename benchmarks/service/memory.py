@@ -2,7 +2,7 @@
 
 import argparse
 import asyncio
-from itertools import islice
+from itertools import count, islice
 
 import numpy as np
 import onnx
@@ -19,7 +19,7 @@ from tests.app.servers import ADMIN_TOKEN, Postgres, running_postgres
 
 def soak(postgres: Postgres, minutes: int, pause_s: float) -> None:
     with running_clinic(postgres) as clinic:
-        cycles = clinic.cycles()
+        cycles = clinic.cycles(count())
         for minute in range(1, minutes + 1):
             load = drive(clinic.server.port, cycles, 60, pause_s=pause_s)
             print(f"minute {minute:2}: {clinic.memory_mb():5.1f} MB, cycles {load}", flush=True)

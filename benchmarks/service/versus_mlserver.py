@@ -23,6 +23,7 @@ from benchmarks.service.peers import running_peer
 from glucose.formats import read_file
 from glucose.grid import Timeline
 from glucose.profile import day_of, summarise
+from glucose.summary import summary_end_s, summary_until
 from models.bundle import choose_forecasters, shipped_bundle
 from models.inputs import Inputs
 from tests.app.servers import free_port, running_postgres
@@ -37,7 +38,9 @@ BATCHING = {
 def ready_made_request() -> bytes:
     history, at_s = read_file(history_csv(1, 15).encode()).history(), np.array([END_S])
     timeline, profile = Timeline([history]), summarise(history, day_of(END_S))
-    inputs = Inputs(timeline, [history.clock], np.array([0]), timeline.newest(at_s), at_s, profile[None])
+    summaries = summary_until(history, summary_end_s(END_S, history.clock))[None]
+    origins = timeline.newest(at_s)
+    inputs = Inputs(timeline, [history.clock], np.array([0]), origins, at_s, profile[None], summaries=summaries)
     tensors = [
         {"name": name, "shape": inputs[name].shape, "datatype": "FP32", "data": inputs[name].ravel()}
         for name in choose_forecasters(None, None)[0].graph.input_names
