@@ -25,7 +25,7 @@ END_S = 1_740_808_800
 # There it is 20:00 by then, so the next seven hours are those in which a forecast has every field.
 ZONE = "Pacific/Honolulu"
 NIGHT = range(7 * 3600 // STEP_S)
-_MODELS = [person._replace(timezone=ZONE) for person in PEOPLE[:3]]
+_MODELS = PEOPLE[:3]
 # The loop's. The other two have theirs estimated.
 _THERAPY = {
     "sensitivity": [{"from": "00:00", "value": 50}, {"from": "06:00", "value": 40}],

@@ -18,7 +18,7 @@ from glucose.formats.nightscout import Profiles, RecordError, needs_profile, rea
 
 # Converting a chunk holds the event loop.
 _CHUNK_DOCUMENTS = 200
-_PROFILE_SWITCH = "profile switch"
+PROFILE_SWITCH = "profile switch"
 
 
 class Upload:
@@ -57,7 +57,7 @@ class Upload:
         if self._profiles is None:
             patient = self._editor.patient
             profiles = await PROFILES.load(self._editor.connection, patient, Period())
-            switches = await self._rows.of_types([_PROFILE_SWITCH], Period())
+            switches = await self._rows.of_types([PROFILE_SWITCH], Period())
             treatments = [*(one.body for one in switches), *self._documents]
             self._profiles = Profiles((held.document for held in profiles), treatments, patient.zone)
         return self._profiles
