@@ -43,5 +43,5 @@ $(VENV)/.serving: pyproject.toml requirements.lock | $(BIN)/python
 
 $(VENV)/.everything: pyproject.toml requirements.lock | $(BIN)/python
 	@echo "Installing Glucast with torch and the test tools into $(VENV) ..."
-	$(INSTALL) --editable '.[train,sim,cluster,dev]'
+	$(INSTALL) --editable '.[data,train,sim,cluster,dev]'
 	@touch $@ $(VENV)/.serving

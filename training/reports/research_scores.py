@@ -32,6 +32,9 @@ class OnsetScores(Document):
 
 
 class ResearchHorizonScores(HorizonScores):
+    origins: int
+    unanswered: int
+    """Of those origins, how many have no forecast."""
     mape_percent: Figure
     ssgpe: Figure
     r2: Figure
@@ -57,23 +60,26 @@ class ResearchScores(Document):
 def research_scores(replays: Sequence[Replay]) -> ResearchScores:
     states_chances = any(np.isfinite(replay.erroneous).any() for replay in replays)
     return ResearchScores(
-        horizons=[_score_horizon(replays, minutes) for minutes in HORIZONS_MINUTES],
+        horizons=[research_horizon_scores(replays, minutes) for minutes in HORIZONS_MINUTES],
         low_soon=score_low_soon(replays) if states_chances else None,
         high_soon=score_high_soon(replays) if states_chances else None,
     )
 
 
-def _score_horizon(replays: Sequence[Replay], minutes: int) -> ResearchHorizonScores:
+def research_horizon_scores(replays: Sequence[Replay], minutes: int) -> ResearchHorizonScores:
     points = [replay.points(minutes) for replay in replays]
     people = list(zip(replays, points, strict=True))
     truth, value = np.concatenate([own.truth for own in points]), np.concatenate([own.value for own in points])
     low_onset, high_onset = np.hstack([_onsets(replay, own, minutes) for replay, own in people])
+    answers = np.concatenate([own.answers[own.is_origin, HORIZONS_MINUTES.index(minutes)] for own in replays])
 
     def averaged(metric: Callable[[NDArray, NDArray], float]) -> float:
         return across_people(measure(metric, own.truth, own.value) for own in points)
 
     return ResearchHorizonScores(
         **dict(score_horizon(replays, minutes)),
+        origins=len(answers),
+        unanswered=int((~answers).sum()),
         mape_percent=averaged(errors.mape_percent),
         ssgpe=averaged(errors.ssgpe),
         r2=averaged(errors.r_squared),
