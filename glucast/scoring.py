@@ -9,7 +9,8 @@ from glucast.errors import DataWarning
 from glucast.histories import HistoryLike, as_history
 from models.horizons import HORIZONS_MINUTES
 from models.scoring import Replay, persistence, score_horizon
-from training.predictions import Predictions, PredictionsError
+from training.predictions import UNNAMED, Predictions, PredictionsError
+from training.reports.comparisons import estimates
 from training.reports.research_scores import ResearchHorizonScores, research_horizon_scores
 
 if TYPE_CHECKING:
@@ -25,7 +26,11 @@ def score(history: HistoryLike | Mapping[str, HistoryLike], rows: "DataFrame") -
     For several people, give their histories by name, and a column `person`. Raises `PredictionsError`.
     """
     replays, horizons_minutes = _replays(history, rows)
-    return frames.pandas().DataFrame([_figures(replays, minutes) for minutes in horizons_minutes])
+    figures = {minutes: _figures(replays, minutes) for minutes in horizons_minutes}
+    for one in estimates(replays) if len(replays) > 1 else ():
+        if one.horizon_minutes in figures:
+            figures[one.horizon_minutes] |= {f"{one.figure}_ci_low": one.low, f"{one.figure}_ci_high": one.high}
+    return frames.pandas().DataFrame(figures.values())
 
 
 def plot_error_grids(
@@ -43,7 +48,7 @@ def plot_error_grids(
 def _replays(history: HistoryLike | Mapping[str, HistoryLike], rows: "DataFrame") -> tuple[list[Replay], list[int]]:
     if not frames.is_frame(rows):
         raise TypeError(f"rows must be a pandas DataFrame, not {type(rows).__name__}")
-    people = history if isinstance(history, Mapping) else {"": history}
+    people = history if isinstance(history, Mapping) else {UNNAMED: history}
     predictions = Predictions.from_frame(rows)
     replays, notices = predictions.line_up({str(name): as_history(own) for name, own in people.items()})
     for notice in notices:
@@ -57,6 +62,7 @@ def _figures(replays: list[Replay], minutes: int) -> dict[str, float]:
     return {
         "horizon_minutes": minutes,
         "count": own.count,
+        "origins": own.origins,
         "unanswered": own.unanswered,
         **{name: figure for name, figure in own if isinstance(figure, float)},
         **_nested_figures(own),

@@ -14,6 +14,7 @@ _COMMANDS = (fit, personalize, evaluate, simulate, reproduce)
 _EXTRA_OF_LIBRARY = {
     **dict.fromkeys(("torch", "tqdm", "sklearn", "matplotlib", "rich"), "train"),
     **dict.fromkeys(("dask", "distributed"), "cluster"),
+    **dict.fromkeys(("pandas", "pyarrow"), "data"),
     "simglucose": "sim",
 }
 

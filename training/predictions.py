@@ -26,6 +26,8 @@ from models.scoring import Replay
 from models.scoring.outcomes import Outcomes
 
 PARQUET_MAGIC = b"PAR1"
+UNNAMED = ""
+"""The name of a lone history that has none."""
 _REQUIRED = ("origin", "horizon_minutes", "value")
 _FIGURES = ("value", "lower", "upper", "low_risk", "high_risk", "erroneous")
 _COLUMNS = ("person", "origin", "horizon_minutes", *_FIGURES, "flag")
@@ -61,8 +63,12 @@ class Predictions:
         data = path.read_bytes()
         if data.startswith(PARQUET_MAGIC):
             import pandas
+            import pyarrow
 
-            return cls.from_frame(pandas.read_parquet(path))
+            try:
+                return cls.from_frame(pandas.read_parquet(path))
+            except pyarrow.ArrowException as error:
+                raise PredictionsError(f"the Parquet file cannot be read: {error}") from None
         try:
             members = unpack(data, _MAX_FILE_BYTES)
         except FormatError as error:
@@ -127,8 +133,10 @@ class Predictions:
         ]
 
     def _rows_of(self, people: Sequence[str]) -> Iterator[NDArray[np.bool_]]:
-        if len(people) == 1 and (self.person is None or len(np.unique(self.person)) == 1):
+        if len(people) == 1 and (self.person is None or (people[0] == UNNAMED and len(np.unique(self.person)) == 1)):
             yield np.ones(len(self.origin_s), bool)
+        elif people[0] == UNNAMED:
+            raise PredictionsError("the column person names several people: give their histories by name")
         elif self.person is None or not np.isin(people, self.person).any():
             raise PredictionsError(f"the column person must say whose each prediction is, such as {people[0]!r}")
         else:

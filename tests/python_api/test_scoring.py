@@ -79,7 +79,10 @@ def test_several_people_weigh_equally(history):
     ahead = {"long": lambda mg_dl: mg_dl.shift(-6) + 10, "short": lambda mg_dl: mg_dl.shift(-6) + 30}
     rows = pd.concat(told(own, ahead[name]).assign(person=name) for name, own in people.items())
 
-    assert glucast.score(people, rows)["rmse"].tolist() == [20]
+    scores = glucast.score(people, rows)
+
+    assert scores["rmse"].tolist() == [20]
+    assert scores["rmse_ci_low"].isna().all()
 
 
 def test_the_plot_shows_each_grid(history, rows):

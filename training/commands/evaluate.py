@@ -1,4 +1,4 @@
-"""Score a bundle on people's histories, beside persistence: a table, JSON and an HTML report."""
+"""Score a bundle, and any predictions, on people's histories, beside persistence: a table, JSON and an HTML report."""
 
 import argparse
 import logging
@@ -27,6 +27,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="methods of the bundle, or `all` (default: its default method)",
     )
     parser.add_argument(
+        "--predictions",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="CSV or Parquet with origin, horizon_minutes, value and, for several people, person; may be repeated",
+    )
+    parser.add_argument(
         "--out",
         type=Path,
         default=Path("evaluation"),
@@ -48,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     bundle = read_bundle_file(args.bundle)
     methods = choose_methods(bundle, args.methods)
     histories = {name: read_history(path, read_options(args)) for name, path in _named(args.files).items()}
-    evaluation = evaluate(bundle, methods, histories)
+    evaluation = evaluate(bundle, methods, histories, args.predictions)
     report = evaluation.report
     print(*(table.as_text() for table in summary_tables(report)), sep="\n\n", end="\n\n", flush=True)
     for problem in report.warnings:

@@ -25,9 +25,9 @@ class Day(NamedTuple):
     start_s: int
 
 
-def typical_day(replay: Replay, clock: Clock) -> Day:
+def typical_day(replay: Replay, clock: Clock, horizon_minutes: int = _SHOWN_MINUTES[0]) -> Day:
     """Of the person's fuller days, the one with the median error: neither flattering nor unlucky."""
-    points = replay.points(_SHOWN_MINUTES[0])
+    points = replay.points(horizon_minutes)
     times_s = replay.outcomes.times_s[points.rows]
     offsets_s = np.array([clock.offset_s(time_s) for time_s in times_s.tolist()])
     day_of = (times_s + offsets_s) // DAY_S

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
@@ -15,8 +16,10 @@ from models.horizons import HORIZONS_MINUTES
 from models.provenance import days_trained_on
 from models.scoring import Replay, ar2, persistence, replay
 from models.scoring.figures import MIN_POINTS, Document
-from models.scoring.replays import pool_cases
+from models.scoring.replays import on_common_origins, pool_cases
 from training.errors import TrainingError
+from training.predictions import Predictions, PredictionsError
+from training.reports.comparisons import Difference, Estimate, differences, estimates
 from training.reports.research_scores import ResearchScores, research_scores
 
 YARDSTICKS = {"persistence": persistence, "ar2": ar2}
@@ -29,6 +32,7 @@ class MethodReport(Document):
     ep_reliability: dict[int, list[ReliabilityBin]]
     """By horizon in minutes: bins of (cases, mean chance stated, share that happened)."""
     low_reliability: dict[int, list[ReliabilityBin]]
+    intervals: list[Estimate]
 
 
 class Problem(Document):
@@ -42,7 +46,10 @@ class Report(Document):
     unit: str = "mg/dL"
     warnings: list[Problem]
     methods: dict[str, MethodReport]
-    """Those asked for, in order, and then the yardsticks."""
+    """The files of predictions, the bundle's methods in the order asked for, and then the yardsticks."""
+    on_common_origins: bool
+    """Whether `methods` too are scored only where all answered, as they are beside predictions."""
+    differences: list[Difference]
 
 
 @dataclass(frozen=True)
@@ -50,7 +57,7 @@ class Evaluation:
     report: Report
     histories: Mapping[str, History]
     replays: dict[str, list[Replay]]
-    """For each of the bundle's methods that was asked for, in the order of `histories`."""
+    """For each method but the yardsticks, in the order of `histories`."""
 
 
 def choose_methods(bundle: Bundle, names: Sequence[str] | None) -> list[str]:
@@ -75,8 +82,18 @@ def replay_methods(bundle: Bundle, methods: Sequence[str], histories: Sequence[H
     }
 
 
-def evaluate(bundle: Bundle, methods: Sequence[str], histories: Mapping[str, History]) -> Evaluation:
-    replays = replay_methods(bundle, methods, list(histories.values()))
+def evaluate(
+    bundle: Bundle, methods: Sequence[str], histories: Mapping[str, History], predictions: Sequence[Path] = ()
+) -> Evaluation:
+    """Each file of predictions is a method, named after the file."""
+    replays: dict[str, list[Replay]] = {}
+    problems = []
+    for path in predictions:
+        if (name := path.name.partition(".")[0]) in (*replays, *methods, *YARDSTICKS):
+            raise TrainingError(f"{path}: another method is called {name} too: rename the file")
+        replays[name], found = _replays_of(path, histories)
+        problems += found
+    replays |= replay_methods(bundle, methods, list(histories.values()))
     first = replays[methods[0]]
     if not any(map(_has_score, first)):
         cause = "it failed on them" if any(_is_unanswered(own) for own in first) else "they are too short or too sparse"
@@ -84,17 +101,33 @@ def evaluate(bundle: Bundle, methods: Sequence[str], histories: Mapping[str, His
             f"nothing to score for {methods[0]} in these files: {cause}. "
             f"Scoring needs {MIN_POINTS} readings with an unbroken hour before them and a reading 30 minutes later"
         )
-    yardsticks = {name: [*map(rival, first)] for name, rival in YARDSTICKS.items() if name not in replays}
+    scored = replays | {name: [*map(rival, first)] for name, rival in YARDSTICKS.items() if name not in replays}
+    scored = on_common_origins(scored) if predictions else scored
+    for (person, history), own in zip(histories.items(), first, strict=True):
+        problems += [Problem(person=person, **notice._asdict()) for notice in _problems(bundle, history, own)]
     report = Report(
         bundle_id=bundle.id,
-        warnings=[
-            Problem(person=person, **notice._asdict())
-            for (person, history), own in zip(histories.items(), first, strict=True)
-            for notice in _problems(bundle, history, own)
-        ],
-        methods={name: _method_report(list(histories), own) for name, own in (replays | yardsticks).items()},
+        warnings=problems,
+        methods={name: _method_report(list(histories), own) for name, own in scored.items()},
+        on_common_origins=bool(predictions),
+        differences=differences(scored),
     )
-    return Evaluation(report, histories, replays)
+    return Evaluation(report, histories, {name: scored[name] for name in replays})
+
+
+def _replays_of(path: Path, histories: Mapping[str, History]) -> tuple[list[Replay], list[Problem]]:
+    try:
+        replays, notices = Predictions.from_file(path).line_up(histories)
+    except PredictionsError as error:
+        raise TrainingError(f"{path}: {error}") from None
+    problems = [Problem(person=path.name, **notice._asdict()) for notice in notices]
+    for person, own in zip(histories, replays, strict=True):
+        if not own.answered.any():
+            detail = f"{path.name} answers none of their origins, so at its horizons no method is scored on them"
+            problems.append(Problem(person=person, code="no_predictions", detail=detail))
+    if not any(own.answered.any() for own in replays):
+        raise TrainingError(f"{path}: no prediction has a value and an unbroken hour of readings before its origin")
+    return replays, problems
 
 
 def _has_score(own: Replay) -> bool:
@@ -123,4 +156,5 @@ def _method_report(people: Sequence[str], replays: Sequence[Replay]) -> MethodRe
         people=dict(zip(people, each, strict=True)),
         ep_reliability={m: reliability(pool_cases([own.ep_cases(m) for own in replays])) for m in HORIZONS_MINUTES},
         low_reliability={m: reliability(pool_cases([own.low_cases(m) for own in replays])) for m in HORIZONS_MINUTES},
+        intervals=estimates(replays),
     )

@@ -7,6 +7,7 @@ from importlib.resources import files
 
 from matplotlib.figure import Figure
 
+from training.reports.comparison_tables import comparison_tables
 from training.reports.day_plot import day_of_forecasts, typical_day
 from training.reports.evaluation import Evaluation
 from training.reports.grid_plots import MAX_POINTS, error_grids
@@ -14,7 +15,6 @@ from training.reports.pictures import png
 from training.reports.reliability_plot import reliability_diagrams
 from training.reports.score_tables import detail_table, methods_table, people_table, warnings_table
 
-_GRID_MINUTES = (30, 120)
 _NOTES = """<h2>Reading the figures</h2>
 <p>AP, BE and EP are the accurate, benign and erroneous shares of the continuous glucose error-grid analysis (CG-EGA),
 in the profile <code>kovatchev</code> unless stated. A dash stands where there is too little to score.</p>
@@ -22,6 +22,8 @@ in the profile <code>kovatchev</code> unless stated. A dash stands where there i
 figures, pool every forecast.</p>
 <p>SSGPE, R2, FIT and MD follow the formulas of Gómez's thesis, not its tables, which give SSGPE without its root,
 R2 and FIT in percent, and an MD that the formula cannot give. MD measures spread, not accuracy.</p>
+<p>A difference is <i>better</i> or <i>worse</i> only where its interval leaves out 0. Each interval stands alone, so
+among many, one in twenty may do that by chance. The DTS grid's figures come from transcriptions of its paper.</p>
 <p>Glucast is no medical device, and these scores are no clinical validation.</p>"""
 
 
@@ -37,6 +39,7 @@ def render_page(evaluation: Evaluation) -> str:
         f"<p>Bundle <code>{report.bundle_id}</code> on {people} {'person' if people == 1 else 'people'}.</p>",
         f'<ul class="warnings">{problems}</ul>' if problems else "",
         methods_table(report).as_html(),
+        *(table.as_html() for table in comparison_tables(report)),
         *(part for method in evaluation.replays for part in _method_section(evaluation, method)),
         _NOTES,
         "</body></html>",
@@ -47,17 +50,19 @@ def render_page(evaluation: Evaluation) -> str:
 def _method_section(evaluation: Evaluation, method: str) -> Iterator[str]:
     own, yardstick = (evaluation.report.methods[name] for name in (method, "persistence"))
     yield f"<h2>{escape(method)}</h2>"
-    if not own.overall.horizons[0].count:
+    scored_minutes = [at.horizon_minutes for at in own.overall.horizons if at.count]
+    if not scored_minutes:
         yield "<p>This method gave no forecast to score.</p>"
         return
-    yield from _day(evaluation, method)
-    for minutes in _GRID_MINUTES:
+    yield from _day(evaluation, method, scored_minutes[0])
+    for minutes in sorted({scored_minutes[0], scored_minutes[-1]}):
         yield _picture(
             f"Error grids at {minutes} minutes",
             f"At most {MAX_POINTS:,} forecasts, drawn at random. The CG-EGA label comes from P-EGA and R-EGA together.",
             error_grids(evaluation.replays[method], minutes),
         )
-    yield _picture("Reliability", "Above the diagonal, the method understates a risk.", reliability_diagrams(own))
+    if any(own.ep_reliability.values()) or any(own.low_reliability.values()):
+        yield _picture("Reliability", "Above the diagonal, the method understates a risk.", reliability_diagrams(own))
     if own.overall.low_soon and own.overall.high_soon:
         yield warnings_table(own.overall.low_soon, own.overall.high_soon).as_html()
     yield detail_table("Every figure", own.overall, yardstick.overall).as_html()
@@ -68,12 +73,12 @@ def _method_section(evaluation: Evaluation, method: str) -> Iterator[str]:
             yield f"<details><summary>Every figure for {escape(person)}</summary>{table}</details>"
 
 
-def _day(evaluation: Evaluation, method: str) -> Iterator[str]:
+def _day(evaluation: Evaluation, method: str, minutes: int) -> Iterator[str]:
     """Of the person with the most forecasts."""
-    counts = [scores.horizons[0].count for scores in evaluation.report.methods[method].people.values()]
+    counts = [len(own.points(minutes).rows) for own in evaluation.replays[method]]
     place = counts.index(max(counts))
     (person, history), replay = list(evaluation.histories.items())[place], evaluation.replays[method][place]
-    day = typical_day(replay, history.clock)
+    day = typical_day(replay, history.clock, minutes)
     caption = f"{person} on {day.date}, the day with their median error. Each forecast stands at the time it was for."
     yield _picture("A day's forecasts", caption, day_of_forecasts(replay, day))
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from models.scoring import HorizonScores, WarningScores
 from models.scoring.figures import AlarmScores
+from training.reports.comparison_tables import comparison_tables
 from training.reports.evaluation import Report
 from training.reports.research_scores import ProfileScores, ResearchHorizonScores, ResearchScores
 from training.reports.table import NO_FIGURE, Table, figure
@@ -19,6 +20,7 @@ def summary_tables(report: Report) -> Iterator[Table]:
         yield warnings_table(own.overall.low_soon, own.overall.high_soon)
     if len(own.people) > 1:
         yield people_table(report, method)
+    yield from comparison_tables(report)
     yield methods_table(report)
 
 
