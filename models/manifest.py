@@ -7,8 +7,9 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validato
 from models.horizons import HORIZONS_MINUTES, TRAJECTORY_MINUTES
 
 FORMAT_VERSION = 1
+NAME_PATTERN = r"^[a-z][a-z0-9_]{0,63}$"
 
-Name = Annotated[str, Field(pattern=r"^[a-z][a-z0-9_]{0,63}$")]
+Name = Annotated[str, Field(pattern=NAME_PATTERN)]
 
 
 class _Part(BaseModel):

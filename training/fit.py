@@ -15,14 +15,15 @@ from glucose.history import History
 from models.bundle import MAX_BUNDLE_BYTES, Bundle, pack_bundle
 from models.horizons import HORIZONS_MINUTES
 from models.manifest import MethodEntry
+from models.operators import check_graph
 from models.provenance import training_span
 from training.confidence import FORECAST_INPUTS, OUTPUTS, SITUATION_INPUTS, Confidence, with_forecasts
 from training.errors import TrainingError
 from training.export import CHECKED_BATCH_SIZES, export_graph
 from training.files import write_whole
 from training.methods.base import Method, Prediction
-from training.methods.catalogue import METHODS
 from training.methods.crnn import adapt_from
+from training.methods.own import check_declarations, check_forward, known_methods
 from training.night.fit import fit_night
 from training.samples import Samples, build_samples
 from training.settings import Settings, Size
@@ -82,16 +83,17 @@ def fit_bundle(
 def build_methods(names: Sequence[str], settings: Settings, parent: Bundle | None = None) -> dict[str, Method]:
     """Untrained methods, each after the bases that it needs."""
     _check_options(settings)
-    methods: dict[str, Method] = {}
+    known, methods = known_methods(settings), dict[str, Method]()
 
     def build(name: str) -> Method:
-        if name not in METHODS:
-            raise TrainingError(f"unknown method {name!r}: choose from {', '.join(METHODS)}")
+        if name not in known:
+            raise TrainingError(f"unknown method {name!r}: name its .py file, or choose from {', '.join(known)}")
         if name not in methods:
             own = _inherited(settings, parent, name)
-            bases = {base: build(base) for base in METHODS[name].base_names(own)}
+            bases = {base: build(base) for base in known[name].base_names(own)}
             seed_for(name, settings)
-            methods[name] = METHODS[name](own, bases)
+            methods[name] = known[name](own, bases)
+            check_declarations(methods[name])
         return methods[name]
 
     for name in names:
@@ -113,6 +115,7 @@ class _Run:
 
     def add(self, method: Method, split: Split) -> MethodEntry:
         started = time.monotonic()
+        check_forward(method, split.fitting)
         seed_for(method.name, method.settings)
         confidence = Confidence(method, split.fitting)
         weights = self._trained_weights(method, confidence, split)
@@ -128,6 +131,8 @@ class _Run:
             (confidence_graph, confidence.eval(), (*SITUATION_INPUTS, *FORECAST_INPUTS), OUTPUTS),
         ):
             self.files[path] = export_graph(module, {name: examples[name] for name in inputs}, outputs, path)
+            # What a service would refuse is told now.
+            check_graph(path, self.files[path])
         self.files[weights_path] = weights
         scores = _scores(method, confidence, split.calibration)
         errors = " / ".join(f"{score['rmse']:.1f}" for score in scores.values())
@@ -166,7 +171,8 @@ class _Run:
 
 
 def _check_options(settings: Settings) -> None:
-    known = {f"{name}.{option}": default for name, kind in METHODS.items() for option, default in kind.defaults.items()}
+    kinds = known_methods(settings)
+    known = {f"{name}.{option}": default for name, kind in kinds.items() for option, default in kind.defaults.items()}
     for key, value in settings.options.items():
         if key not in known:
             raise TrainingError(f"unknown option {key!r}: choose from {', '.join(known)}")

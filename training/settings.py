@@ -1,7 +1,7 @@
 """The choices that shape a training run."""
 
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 from glucose.grid import GridSpec
 from models.inputs import SERVED_GRID
@@ -9,6 +9,13 @@ from models.inputs import SERVED_GRID
 Size = Literal["compact", "paper"]
 Option = str | bool | int | float
 T = TypeVar("T")
+
+
+class MethodFile(NamedTuple):
+    """Someone's own code. Its text goes to each worker, and a change in it outdates every checkpoint."""
+
+    path: str
+    source: bytes
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,7 @@ class Settings:
     """Overrides of methods' `defaults`, as `{"method.name": value}`."""
     grid: GridSpec = SERVED_GRID
     """Experiments may sample faster; only the served grid can be exported."""
+    method_files: tuple[MethodFile, ...] = ()
 
     def by_size(self, *, compact: T, paper: T) -> T:
         return paper if self.size == "paper" else compact

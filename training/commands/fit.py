@@ -1,6 +1,7 @@
 """Train methods on one person's history or on many, and export them as a bundle, or as one for each person."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from glucose.formats.arguments import add_read_arguments, read_options
@@ -17,6 +18,7 @@ from training.files import read_history, write_whole
 from training.many.batch import for_each
 from training.many.fit_each import Recipe, files_by_person, fit_person
 from training.many.workers import open_workers
+from training.settings import MethodFile
 
 DEFAULT_METHOD = "steady"
 
@@ -30,7 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--methods",
         type=_names,
         metavar="A,B",
-        help=f"the first is the bundle's default (default: {DEFAULT_METHOD}, or the default method of --init)",
+        help="names, or .py files with methods of your own; "
+        f"the first is the bundle's default (default: {DEFAULT_METHOD}, or the default method of --init)",
     )
     parser.add_argument(
         "--init",
@@ -65,8 +68,8 @@ def run(args: argparse.Namespace) -> int:
         wanted, found = ("folder", "file") if args.each else ("file", "folder")
         raise TrainingError(f"--out must name a {wanted}, and {args.out} is a {found}")
     parent = read_bundle_file(args.init) if args.init else None
-    methods = args.methods or [parent.manifest.default_method if parent else DEFAULT_METHOD]
-    settings, options = settings_of(args), read_options(args)
+    methods, own_files = _with_own(args.methods or [parent.manifest.default_method if parent else DEFAULT_METHOD])
+    settings, options = replace(settings_of(args), method_files=own_files), read_options(args)
     # A mistake in these is told once, and before any file is read.
     build_methods(methods, settings, parent)
     if args.adapt_from and "crnn" not in methods:
@@ -90,6 +93,17 @@ def run(args: argparse.Namespace) -> int:
     write_whole(args.out, bundle)
     print(f"Wrote {args.out} ({len(bundle) / 1e6:.1f} MB); its default method is {methods[0]}.")
     return 0
+
+
+def _with_own(entries: list[str]) -> tuple[list[str], tuple[MethodFile, ...]]:
+    """A .py file stands for the methods that it defines."""
+    from training.methods.own import methods_in
+
+    files = {
+        one: MethodFile(str(Path(one).resolve()), Path(one).read_bytes()) for one in entries if one.endswith(".py")
+    }
+    names = [[kind.name for kind in methods_in(files[one])] if one in files else [one] for one in entries]
+    return [name for group in names for name in group], tuple(files.values())
 
 
 def _names(text: str) -> list[str]:
