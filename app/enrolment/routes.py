@@ -4,6 +4,7 @@ from app.access import audit, tokens
 from app.access.directory import Caller
 from app.access.guards import ADMIN, CLINIC, READ, WRITE
 from app.database.connections import Database
+from app.nightscout.settings import refresh_settings
 from app.patients import store
 from app.patients.patient import Patient
 from app.patients.schemas import (
@@ -68,6 +69,8 @@ async def change_patient(patient: Patient, caller: Caller, body: Body, database:
     changes = (await body.model(PatientChanges)).model_dump(mode="json", exclude_unset=True)
     async with store.changing(database, patient) as (connection, _):
         changed = await store.change_patient(connection, patient, changes)
+        if changed.zone != patient.zone:
+            await refresh_settings(connection, changed)
         await audit.record(connection, "patient_changed", patient.id, caller.token_id)
     return PatientReply.of(changed)
 

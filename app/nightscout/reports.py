@@ -17,6 +17,7 @@ from app.patients.patient import Patient
 from app.plumbing.times import Period
 from glucose.formats.documents import Fields
 from glucose.formats.nightscout import RecordError
+from glucose.formats.nightscout.running import PROFILE_TIME_KEYS
 from glucose.formats.nightscout.values import time_in
 
 _WRITE = upsert(
@@ -66,8 +67,11 @@ class Reports:
         return period.start_s if time_ms is None else time_ms // 1000
 
     async def locate(self, connection: AsyncConnection, patient: Patient, ids: Sequence[str]) -> Iterable[int]:
-        statement = select(reports.c.time_ms).where(self._own(patient), reports.c.id.in_(ids))
-        return [time_ms // 1000 for time_ms in await connection.scalars(statement)]
+        wanted, rows = (
+            set(ids),
+            await connection.execute(select(reports.c.id, reports.c.time_ms).where(self._own(patient))),
+        )
+        return [time_ms // 1000 for report_id, time_ms in rows if report_id in wanted]
 
     def _dated(self, document: Document, patient: Patient, now_s: float) -> Held:
         if not document:
@@ -92,7 +96,7 @@ class Reports:
             await editor.connection.execute(delete(reports).where(self._own(editor.patient), reports.c.id.in_(ids)))
 
 
-PROFILES = Reports("profile", 100, ("startDate", "mills", "created_at"), one_per_time=True)
+PROFILES = Reports("profile", 100, PROFILE_TIME_KEYS, one_per_time=True)
 # A day of a loop's five-minute reports.
 DEVICE_STATUSES = Reports("devicestatus", 288)
 ACTIVITY = Reports("activity", 288)

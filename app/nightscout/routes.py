@@ -17,7 +17,8 @@ from app.nightscout import auth, site
 from app.nightscout.documents import MAX_DOCUMENT_BYTES, REJECTED, Document, cleaned, plain_number
 from app.nightscout.entries import Entries, as_text
 from app.nightscout.filters import NUMBER_FIELDS, AllOf, Test, parse_filter, unsupported
-from app.nightscout.reports import ACTIVITY, DEVICE_STATUSES, PROFILES
+from app.nightscout.profiles import PROFILE_SHELF
+from app.nightscout.reports import ACTIVITY, DEVICE_STATUSES
 from app.nightscout.search import Shelf, find
 from app.nightscout.treatments.shelf import Treatments
 from app.patients.patient import Patient
@@ -89,7 +90,7 @@ async def _read(
     wants_text = suffix != "json" if suffix else accepted.startswith("text/plain") and "json" not in accepted
     if shelf is ENTRIES and wants_text:
         return PlainTextResponse(await asyncio.to_thread(as_text, documents))
-    return json_reply(next(iter(documents), None) if is_current and shelf is PROFILES else documents)
+    return json_reply(next(iter(documents), None) if is_current and shelf is PROFILE_SHELF else documents)
 
 
 async def _delete(
@@ -118,8 +119,6 @@ async def _write(shelf: Shelf, request: Request, patient: Patient, body: Body, w
     else:
         async with writer.editing(patient) as editor:
             replies = await shelf.store(editor, documents)
-            if shelf is PROFILES:
-                await TREATMENTS.apply_new_profile(editor)
     if set_aside := sum(REJECTED in reply for reply in replies):
         # The reasons quote values, so they go to the sender alone.
         log.info("documents set aside", extra={"fields": {"route": request.scope["route"].path, "count": set_aside}})
@@ -169,8 +168,8 @@ def _count(request: Request, default: int) -> int:
 
 
 # Before `profile`, whose route would take the `s` for its tail.
-_add_collection("profiles", PROFILES)
-for _shelf in (ENTRIES, DEVICE_STATUSES, TREATMENTS, PROFILES, ACTIVITY):
+_add_collection("profiles", PROFILE_SHELF)
+for _shelf in (ENTRIES, DEVICE_STATUSES, TREATMENTS, PROFILE_SHELF, ACTIVITY):
     _add_collection(_shelf.kind, _shelf)
 for _suffix in ("", "/", ".json", ".json/"):
     routes.get(f"/status{_suffix}", auth.READ_OR_NO_SECRET, LIVE)(site.status)

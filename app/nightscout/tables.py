@@ -7,6 +7,9 @@ from sqlalchemy import BigInteger, Column, ForeignKeyConstraint, Index, SmallInt
 
 from app.database.tables import metadata, patient_key_column
 
+# The role of a treatment that will give a rate once there is a basal schedule.
+AWAITS_PROFILE = 4
+
 _READING = ("readings.patient_key", "readings.time_s", "readings.source")
 _EVENT = ("events.patient_key", "events.collection", "events.id")
 
@@ -56,9 +59,12 @@ treatments = Table(
     # The dose or meal as this treatment has it. Twins share an event, and carbs that were taken back have none.
     Column("stated", Text),
     Column("import_id", Text),
+    # A `SwitchKind`, or AWAITS_PROFILE.
+    Column("role", SmallInteger),
     ForeignKeyConstraint(("patient_key", "event_collection", "event_id"), _EVENT, ondelete="CASCADE"),
     ForeignKeyConstraint(("patient_key", "reading_s", "reading_source"), _READING, ondelete="CASCADE"),
     _index("ix_nightscout_treatments_time", "time_ms"),
+    _index("ix_nightscout_treatments_role", "role", "time_ms"),
     _index("ix_nightscout_treatments_key", "sender_key"),
     _index("ix_nightscout_treatments_shared", "shared_key"),
     _index("ix_nightscout_treatments_event", "event_collection", "event_id"),

@@ -10,6 +10,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 from app.database.statements import chunks, upsert
 from app.database.tables import therapies
 from app.patients.patient import Patient
+from app.plumbing.times import EARLIEST_S
 from glucose.absorption import InsulinType
 from glucose.therapy import Therapy, TherapySource
 
@@ -39,9 +40,17 @@ async def load_therapies(connection: AsyncConnection, patient: Patient) -> list[
     return [decode_therapy(text) for text in await connection.scalars(own.order_by(therapies.c.valid_from_s))]
 
 
-async def delete_therapies(connection: AsyncConnection, patient: Patient, source: TherapySource) -> int:
+async def latest_therapy(connection: AsyncConnection, patient: Patient, source: TherapySource) -> Therapy | None:
+    own = select(therapies.c.settings).where(therapies.c.patient_key == patient.key, therapies.c.source == source.value)
+    settings = await connection.scalar(own.order_by(therapies.c.valid_from_s.desc()).limit(1))
+    return settings and decode_therapy(settings)
+
+
+async def delete_therapies(
+    connection: AsyncConnection, patient: Patient, source: TherapySource, since_s: int = EARLIEST_S
+) -> int:
     own = delete(therapies).where(therapies.c.patient_key == patient.key, therapies.c.source == source.value)
-    return (await connection.execute(own)).rowcount
+    return (await connection.execute(own.where(therapies.c.valid_from_s >= since_s))).rowcount
 
 
 # A therapy samples its schedules once, so the next forecast is spared that too.

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from app.nightscout import documents as common
 from app.nightscout.documents import REJECTED, WARNINGS, Document
+from app.nightscout.tables import AWAITS_PROFILE
 from app.nightscout.treatments.rows import TreatmentRows
 from app.nightscout.treatments.stored import Part, StoredTreatment, record_key
 from app.nightscout.treatments.views import view_of_event
@@ -17,9 +18,10 @@ from glucose.formats import nightscout
 from glucose.formats.cells import number
 from glucose.formats.counting import Outcome, Statement
 from glucose.formats.documents import Fields
-from glucose.formats.nightscout import RecordError, Treatment
-from glucose.formats.nightscout.doses import TEMPORARY_BASALS
-from glucose.formats.nightscout.values import TREATMENT_TIME_KEYS, event_in
+from glucose.formats.nightscout import BasalSchedule, RecordError, Treatment
+from glucose.formats.nightscout.doses import RESUMPTIONS, TEMPORARY_BASALS
+from glucose.formats.nightscout.switches import read_switch
+from glucose.formats.nightscout.values import TREATMENT_TIME_KEYS, event_in, is_deleted
 from glucose.notice import Notice
 
 _MAX_TYPE_LENGTH = 64
@@ -36,6 +38,7 @@ class Draft:
     id: str = ""
     replaces: StoredTreatment | None = None
     read: Treatment = field(default_factory=Treatment)
+    role: int | None = None
     warnings: list[Notice] = field(default_factory=list)
 
     @classmethod
@@ -68,12 +71,21 @@ class Draft:
         awaits_profile = self.event_type in TEMPORARY_BASALS and self.body.get("percent") is not None
         return bool(self.read.statements or self.read.fingerstick) or not self.read.problems or awaits_profile
 
+    def read_with(self, schedule: BasalSchedule | None, patient: Patient, now_s: float) -> None:
+        self.read = nightscout.read_treatment(self.body, self.time_ms // 1000, self.name, now_s, schedule, patient.unit)
+        if switch := read_switch(self._as_held(), patient.zone):
+            self.role = switch.kind.value
+        elif not (schedule or self.read.statements) and self.event_type in (*TEMPORARY_BASALS, *RESUMPTIONS):
+            self.role = None if is_deleted(Fields(self.body)) else AWAITS_PROFILE
+
     def stored(self, outcomes: dict[Statement, Outcome]) -> StoredTreatment:
         parts = [Part(statement, outcomes[statement].record) for statement in self.read.statements]
         parts += [Part(record=self.read.fingerstick)] if self.read.fingerstick else []
         keys = (self.id, self.sender_key, nightscout.shared_id(self.body))
         numbered, is_whole = dict(enumerate(parts or [Part()])), not (self.read.problems and parts)
-        return StoredTreatment(*keys, self.time_ms, self.event_type, self._as_held(), numbered, is_whole)
+        return StoredTreatment(
+            *keys, self.time_ms, self.event_type, self._as_held(), numbered, is_whole, role=self.role
+        )
 
     def reply(self, sent: Document) -> Document:
         problems = "; ".join(self.read.problems.values())

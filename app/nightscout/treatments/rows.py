@@ -15,6 +15,7 @@ from app.history.events import EVENTS_BY_ID
 from app.history.listing import to_event
 from app.history.receipts import Collection
 from app.nightscout.documents import Document, RecordKey, fingerprint, packed
+from app.nightscout.tables import AWAITS_PROFILE
 from app.nightscout.treatments.stored import (
     PACKED_CARBS_START,
     Part,
@@ -35,7 +36,7 @@ _COLUMNS = {
     **{"patient_key": "bigint", "id": "text", "part": "smallint", "part_count": "smallint", "sender_key": "text"},
     **{"shared_key": "text", "time_ms": "bigint", "event_type": "text", "body": "text", "sent": "text"},
     **{"event_collection": "text", "event_id": "text", "reading_s": "bigint", "reading_source": "smallint"},
-    **{"stated": "text", "import_id": "text"},
+    **{"stated": "text", "import_id": "text", "role": "smallint"},
 }
 _SAME_EVENT = """events.patient_key = treatments.patient_key
     AND events.collection = treatments.event_collection AND events.id = treatments.event_id"""
@@ -44,7 +45,7 @@ _SAME_EVENT = """events.patient_key = treatments.patient_key
 def _rows_where(condition: str, **batch: str) -> Statement:
     """The patient's treatments that meet the condition, with their records."""
     columns = """treatments.id AS treatment_id, part, part_count, sender_key, shared_key, time_ms, event_type, body,
-        sent, stated, treatments.import_id,
+        sent, stated, treatments.import_id, role,
         events.collection, events.id, events.time_s, events.kind, events.amount, events.duration_minutes,
         reading_s, readings.mg_dl, readings.out_of_range"""
     wanted = f"treatments.patient_key = batch.patient_key AND {condition}"
@@ -68,7 +69,7 @@ _BY_PERIOD = _rows_where(_IN_PERIOD, start_s="bigint", end_s="bigint")
 _STATES_CARBS = f"(event_collection = 'carbs' OR stated LIKE '{PACKED_CARBS_START}%')"
 _CARBS_BY_PERIOD = _rows_where(f"{_IN_PERIOD} AND {_STATES_CARBS}", start_s="bigint", end_s="bigint")
 _BY_IMPORT = _rows_where("treatments.import_id = batch.wanted", wanted="text")
-_BY_TYPE = _rows_where(f"{_IN_PERIOD} AND event_type = batch.wanted", start_s="bigint", end_s="bigint", wanted="text")
+_BY_ROLE = _rows_where("role = batch.wanted", wanted="smallint")
 _EVENT_WITHIN = "events.patient_key = batch.patient_key AND events.time_s >= start_s AND events.time_s < end_s"
 _EVENTS = Statement(
     f"""SELECT events.*, treatments.id AS treatment_id FROM batch
@@ -141,8 +142,8 @@ class TreatmentRows:
     async def within(self, periods: Iterable[Period]) -> list[StoredTreatment]:
         return _grouped(await self._run(_BY_PERIOD, periods))
 
-    async def of_types(self, event_types: Iterable[str], period: Period) -> list[StoredTreatment]:
-        return _grouped(await self._run(_BY_TYPE, ((*period, event_type) for event_type in event_types)))
+    async def awaiting_profile(self) -> list[StoredTreatment]:
+        return _grouped(await self._run(_BY_ROLE, [(AWAITS_PROFILE,)]))
 
     async def events_within(self, periods: Iterable[Period]) -> list[FoundEvent]:
         """An event comes once for each treatment that describes it, or once with none."""
@@ -176,7 +177,7 @@ class TreatmentRows:
         part_count = len(one.parts) + (not one.is_whole)
         shared = (part_count, one.sender_key, one.shared_key, one.time_ms, one.event_type, packed(one.body))
         return [
-            (self._patient_key, one.id, number, *shared, *_link(part.record), _stated(part), one.import_id)
+            (self._patient_key, one.id, number, *shared, *_link(part.record), _stated(part), one.import_id, one.role)
             for number, part in one.parts.items()
         ]
 
@@ -221,7 +222,7 @@ def _treatment(rows: Sequence[Row[Any]]) -> StoredTreatment:
         for row, part in zip(rows, parts.values(), strict=True)
     )
     keys = (first.treatment_id, first.sender_key, first.shared_key)
-    return StoredTreatment(*keys, first.time_ms, first.event_type, body, parts, is_whole, first.import_id)
+    return StoredTreatment(*keys, first.time_ms, first.event_type, body, parts, is_whole, first.import_id, first.role)
 
 
 def _part(row: Row[Any], body: Document) -> Part:

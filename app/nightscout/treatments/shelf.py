@@ -1,6 +1,5 @@
 """The collection `treatments`, as it is searched and changed."""
 
-import time
 from collections.abc import Iterable, Sequence
 
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -10,14 +9,13 @@ from app.history.editor import Editor
 from app.history.receipts import Collection
 from app.nightscout import tables
 from app.nightscout.documents import Document, Held
-from app.nightscout.search import RECENT_S, nth_newest_s
+from app.nightscout.search import nth_newest_s
 from app.nightscout.treatments.ledger import Ledger
 from app.nightscout.treatments.rows import TreatmentRows
-from app.nightscout.treatments.upload import Upload
+from app.nightscout.treatments.upload import Upload, refresh_after
 from app.nightscout.treatments.views import view_of_event, views_of
 from app.patients.patient import Patient
 from app.plumbing.times import Period
-from glucose.formats.nightscout.doses import RESUMPTIONS, TEMPORARY_BASALS
 
 
 class Treatments:
@@ -37,6 +35,7 @@ class Treatments:
         await ledger.count()
         await ledger.write()
         await ledger.delete(key for held in found if not held.parts for key in held.records)
+        await refresh_after(editor, [one for one in leaving if one.parts])
 
     async def load(self, connection: AsyncConnection, patient: Patient, period: Period) -> list[Held]:
         rows = TreatmentRows(connection, patient)
@@ -60,9 +59,3 @@ class Treatments:
         keys = [(collection, one) for collection in (Collection.INSULIN, Collection.CARBS) for one in ids]
         times_s = {view.time_ms // 1000 for one in treatments for view in views_of(one)}
         return times_s.union((await rows.event_times_s(keys)).values())
-
-    async def apply_new_profile(self, editor: Editor) -> None:
-        """Uploaders may send temporary basals before their first profile. Rates already known are left as they are."""
-        rows = TreatmentRows(editor.connection, editor.patient)
-        recent = await rows.of_types((*TEMPORARY_BASALS, *RESUMPTIONS), Period(int(time.time()) - RECENT_S))
-        await self.store(editor, [one.body for one in recent if not one.records])

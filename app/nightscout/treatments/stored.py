@@ -35,6 +35,7 @@ class StoredTreatment(NamedTuple):
     is_whole: bool = True
     """Whether the history holds all that the body says, with no correction."""
     import_id: str | None = None
+    role: int | None = None
 
     @property
     def records(self) -> dict[int, Record]:

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from app.database.statements import chunks
 from app.history.editor import Editor
 from app.nightscout.documents import Document, RecordKey, set_aside
-from app.nightscout.reports import PROFILES
+from app.nightscout.settings import load_profiles, refresh_settings
+from app.nightscout.tables import AWAITS_PROFILE
 from app.nightscout.treatments.drafts import Draft, identify, statements_of
 from app.nightscout.treatments.ledger import Ledger
 from app.nightscout.treatments.lookalikes import match_lookalikes
@@ -14,18 +15,19 @@ from app.nightscout.treatments.rows import TreatmentRows
 from app.nightscout.treatments.stored import StoredTreatment
 from app.plumbing.times import Period
 from glucose.formats.counting import Statement, merged_twins
-from glucose.formats.nightscout import Profiles, RecordError, needs_profile, read_treatment
+from glucose.formats.nightscout import RecordError, needs_profile
 
 # Converting a chunk holds the event loop.
 _CHUNK_DOCUMENTS = 200
-PROFILE_SWITCH = "profile switch"
+_MAX_READ_AGAIN = 1000
+_SWITCH_FIELDS = {"profile", "profileJson"}
 
 
 class Upload:
     def __init__(self, editor: Editor, documents: Sequence[Document]) -> None:
         self._editor, self._documents, self._now_s = editor, documents, time.time()
         self._rows = TreatmentRows(editor.connection, editor.patient)
-        self._profiles: Profiles | None = None
+        self._switches = [one for one in documents if one.keys() & _SWITCH_FIELDS]
         self._taken: set[RecordKey] = set()
 
     async def store(self) -> list[Document]:
@@ -36,13 +38,11 @@ class Upload:
         outcomes = [self._draft_or_reply(document) for document in documents]
         drafts = [outcome for outcome in outcomes if isinstance(outcome, Draft)]
         namesakes = await identify(self._rows, drafts)
-        for draft in drafts:
-            time_s = draft.time_ms // 1000
-            schedule = (await self._known_profiles()).schedule_at(time_s) if needs_profile(draft.body) else None
-            draft.read = read_treatment(
-                draft.body, time_s, draft.name, self._now_s, schedule, self._editor.patient.unit
-            )
-        await self._enter(list({draft.id: draft for draft in drafts if draft.is_kept}.values()), namesakes)
+        await self._read(drafts)
+        kept = list({draft.id: draft for draft in drafts if draft.is_kept}.values())
+        await self._enter(kept, namesakes)
+        if await refresh_after(self._editor, [*kept, *(draft.replaces for draft in kept if draft.replaces)]):
+            await read_waiting_again(self._editor)
         return [
             one.reply(sent) if isinstance(one, Draft) else one for sent, one in zip(documents, outcomes, strict=True)
         ]
@@ -53,14 +53,16 @@ class Upload:
         except RecordError as error:
             return set_aside(document, str(error))
 
-    async def _known_profiles(self) -> Profiles:
-        if self._profiles is None:
-            patient = self._editor.patient
-            profiles = await PROFILES.load(self._editor.connection, patient, Period())
-            switches = await self._rows.of_types([PROFILE_SWITCH], Period())
-            treatments = [*(one.body for one in switches), *self._documents]
-            self._profiles = Profiles((held.document for held in profiles), treatments, patient.zone)
-        return self._profiles
+    async def _read(self, drafts: Sequence[Draft]) -> None:
+        patient = self._editor.patient
+        times_s = {place: draft.time_ms // 1000 for place, draft in enumerate(drafts) if needs_profile(draft.body)}
+        schedules = {}
+        if times_s:
+            period = Period(min(times_s.values()), max(times_s.values()) + 1)
+            profiles, _ = await load_profiles(self._editor.connection, patient, period, self._switches)
+            schedules = {place: profiles.schedule_at(time_s) for place, time_s in times_s.items()}
+        for place, draft in enumerate(drafts):
+            draft.read_with(schedules.get(place), patient, self._now_s)
 
     async def _enter(self, drafts: Sequence[Draft], namesakes: Sequence[StoredTreatment]) -> None:
         leaving = [*(draft.replaces for draft in drafts if draft.replaces), *_corrected(drafts, namesakes)]
@@ -71,6 +73,21 @@ class Upload:
         treatments = [draft.stored(ledger.outcomes) for draft in drafts]
         await ledger.write(record for one in treatments for record in one.records.values())
         await self._rows.insert(treatments)
+
+
+async def refresh_after(editor: Editor, changed: Sequence[Draft | StoredTreatment]) -> bool:
+    """Bring the therapy settings up to date, and say whether any of these treatments bore on them."""
+    times_s = [one.time_ms // 1000 for one in changed if one.role not in (None, AWAITS_PROFILE)]
+    if times_s:
+        await refresh_settings(editor.connection, editor.patient, min(times_s))
+    return bool(times_s)
+
+
+async def read_waiting_again(editor: Editor) -> None:
+    """Uploaders may send temporary basals before their first profile. Rates already known are left as they are."""
+    waiting = await TreatmentRows(editor.connection, editor.patient).awaiting_profile()
+    newest = sorted(waiting, key=lambda one: one.time_ms)[-_MAX_READ_AGAIN:]
+    await Upload(editor, [one.body for one in newest]).store()
 
 
 def _corrected(drafts: Sequence[Draft], namesakes: Sequence[StoredTreatment]) -> list[StoredTreatment]:

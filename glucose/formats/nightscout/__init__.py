@@ -8,7 +8,8 @@ unusable. Their results have yet to pass `glucose.plausibility`.
 from glucose.formats.errors import RecordError
 from glucose.formats.nightscout.entries import entry_reading, entry_time_s
 from glucose.formats.nightscout.identity import shared_id, stable_id
-from glucose.formats.nightscout.profiles import BasalSchedule, Profiles, profile_schedule
+from glucose.formats.nightscout.profiles import BasalSchedule, profile_schedule
+from glucose.formats.nightscout.running import Profiles
 from glucose.formats.nightscout.treatments import (
     Treatment,
     needs_profile,

@@ -1,23 +1,28 @@
-"""Profiles, for their basal schedules."""
+"""One profile: its daily schedules, their zone and their unit."""
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from operator import itemgetter
+from datetime import timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 from glucose.clock import DAY_S, ZoneClock, parse_zone
 from glucose.formats.cells import minutes, number
 from glucose.formats.documents import Fields
 from glucose.formats.errors import RecordError
-from glucose.formats.nightscout.values import is_deleted, time_in, unit_in
-from glucose.plausibility import EARLIEST_TIME_S
+from glucose.formats.nightscout.values import unit_in
 from glucose.units import Unit
+
+Steps = tuple[tuple[int, float], ...]
+"""Seconds after midnight on the wall clock, in order, each with the value from then."""
 
 # Clocks change on a quarter of an hour, so the schedule is looked up again at each.
 _CLOCK_CHANGE_STEP_S = 900
+_MAX_STEPS = 288
+# Loop writes the unit as the phone's language shows it.
+_TRANSLATED_UNITS = {Unit.MMOL_L: re.compile("mmol|моль|摩尔|摩爾"), Unit.MG_DL: re.compile("mg|мг|毫克")}
 
 
 @dataclass(frozen=True)
@@ -25,7 +30,7 @@ class BasalSchedule:
     starts_s: tuple[int, ...]
     """Seconds after midnight on the wall clock, in order."""
     units_per_hour: tuple[float, ...]
-    zone: ZoneInfo
+    zone: tzinfo
     unit: Unit | None = None
     """The profile's glucose unit, which a meter value with no unit of its own is in."""
 
@@ -48,90 +53,98 @@ class BasalSchedule:
         return (time_s + ZoneClock(self.zone).offset_s(time_s)) % DAY_S
 
 
+@dataclass(frozen=True)
+class Profile:
+    """A schedule that is absent or unreadable is empty."""
+
+    basal_u_per_h: Steps
+    sensitivity: Steps
+    """In `unit`, for one unit of insulin."""
+    carb_ratio_g: Steps
+    zone: tzinfo | None
+    unit: Unit | None
+
+    @classmethod
+    def of(cls, fields: Fields) -> "Profile":
+        schedules = (_steps(fields, key) for key in ("basal", "sens", "carbratio"))
+        return cls(
+            next(schedules), next(schedules), next(schedules), _zone_named(fields.text("timezone")), _unit(fields)
+        )
+
+    @classmethod
+    def in_store(cls, document: Fields, name: str | None = None) -> "Profile":
+        """By default the document's default."""
+        chosen = document.child("store").child(name or document.text("defaultProfile"))
+        profile = cls.of(chosen if "store" in document else document)
+        return replace(profile, unit=profile.unit or _unit(document))
+
+    def scaled(self, needs: float) -> "Profile":
+        """For a person who needs this many times the insulin."""
+        return replace(
+            self,
+            basal_u_per_h=times(self.basal_u_per_h, needs),
+            sensitivity=times(self.sensitivity, 1 / needs),
+            carb_ratio_g=times(self.carb_ratio_g, 1 / needs),
+        )
+
+    def shifted(self, later_s: int) -> "Profile":
+        def shift(steps: Steps) -> Steps:
+            return tuple(sorted(((start_s + later_s) % DAY_S, value) for start_s, value in steps))
+
+        return Profile(
+            shift(self.basal_u_per_h), shift(self.sensitivity), shift(self.carb_ratio_g), self.zone, self.unit
+        )
+
+    def basal_schedule(self, zone: tzinfo | None = None) -> BasalSchedule:
+        """`zone` serves if the profile names none."""
+        if not self.basal_u_per_h:
+            raise RecordError("the profile has no basal schedule, or a step of it lacks its time of day or its rate")
+        if (zone := self.zone or zone) is None:
+            raise RecordError("the profile names no time zone that we know")
+        starts_s, rates = zip(*self.basal_u_per_h, strict=True)
+        return BasalSchedule(starts_s, rates, zone, self.unit)
+
+
 def profile_schedule(profile: object, zone: ZoneInfo | None = None, name: str | None = None) -> BasalSchedule:
     """The schedule called `name`, by default the profile's default. `zone` serves if the profile names none."""
-    fields = Fields(profile)
-    chosen = fields.child("store").child(name or fields.text("defaultProfile")) if "store" in fields else fields
-    schedule = _schedule(chosen, zone)
-    return replace(schedule, unit=schedule.unit or unit_in(fields))
+    return Profile.in_store(Fields(profile), name).basal_schedule(zone)
 
 
-class Profiles:
-    """Which schedule holds when, given a site's profiles and its `Profile Switch` treatments."""
-
-    def __init__(
-        self, profiles: Iterable[object], treatments: Iterable[object] = (), zone: ZoneInfo | None = None
-    ) -> None:
-        self._zone = zone
-        self._profiles: list[tuple[int, object]] = []
-        self._switches: list[tuple[int, Fields]] = []
-        for profile in profiles:
-            with suppress(RecordError):
-                start_s = time_in(Fields(profile), ("startDate", "mills", "created_at"), zone or ZoneInfo("UTC"))
-                self._profiles.append((start_s or EARLIEST_TIME_S, profile))
-        for fields in map(Fields, treatments):
-            if fields.word("eventType") == "profile switch" and not is_deleted(fields):
-                with suppress(RecordError):
-                    if time_s := time_in(fields, ("eventTime", "created_at", "date"), zone):
-                        self._switches.append((time_s, fields))
-        self._profiles.sort(key=itemgetter(0))
-        self._switches.sort(key=itemgetter(0))
-
-    def schedule_at(self, time_s: int) -> BasalSchedule | None:
-        """None if it cannot be known. The oldest profile also serves before its start, as it does in Nightscout."""
-        at = max(bisect_right(self._profiles, time_s, key=itemgetter(0)) - 1, 0)
-        start_s, profile = self._profiles[at] if self._profiles else (EARLIEST_TIME_S, None)
-        try:
-            switch = self._switch_between(start_s if start_s <= time_s else EARLIEST_TIME_S, time_s)
-            if switch is None:
-                return profile_schedule(profile, self._zone)
-            if "profileJson" in switch:
-                schedule = _schedule(switch.child("profileJson"), self._zone)
-            else:
-                schedule = profile_schedule(profile, self._zone, switch.text("profile"))
-            share = (number(switch.get("percentage"), "percentage") or 100) / 100
-        except RecordError:
-            return None
-        if switch.text("timeshift") not in ("", "0"):
-            return None
-        return replace(schedule, units_per_hour=tuple(rate * share for rate in schedule.units_per_hour))
-
-    def _switch_between(self, start_s: int, time_s: int) -> Fields | None:
-        for at in reversed(range(bisect_right(self._switches, time_s, key=itemgetter(0)))):
-            since_s, switch = self._switches[at]
-            if since_s < start_s:
-                break
-            duration = minutes(switch.get("duration"))
-            if not duration or time_s < since_s + duration * 60:
-                return switch
-        return None
+def times(steps: Steps, factor: float) -> Steps:
+    return tuple((start_s, round(value * factor, 6)) for start_s, value in steps)
 
 
-def _schedule(fields: Fields, zone: ZoneInfo | None) -> BasalSchedule:
-    steps = sorted(_step(step) for step in fields.children("basal"))
-    if not steps:
-        raise RecordError("the profile has no basal schedule")
-    zone = _zone_named(fields.text("timezone")) or zone
-    if zone is None:
-        raise RecordError("the profile names no time zone that we know")
-    return BasalSchedule(tuple(start for start, _ in steps), tuple(rate for _, rate in steps), zone, unit_in(fields))
+def _steps(fields: Fields, key: str) -> Steps:
+    with suppress(RecordError):
+        if not isinstance(fields.get(key), list) and (constant := number(fields.get(key), key)):
+            return ((0, constant),)
+    with suppress(RecordError):
+        return tuple(sorted(dict(map(_step, fields.children(key)[:_MAX_STEPS])).items()))
+    return ()
 
 
 def _step(step: Fields) -> tuple[int, float]:
     # The profile editor changes `time` and may leave `timeAsSeconds` stale.
     start_minutes = minutes(step.get("time"))
     start_s = number(step.get("timeAsSeconds"), "timeAsSeconds") if start_minutes is None else start_minutes * 60
-    rate = number(step.get("value"), "a basal rate")
-    if start_s is None or rate is None or rate < 0 or not 0 <= start_s < DAY_S:
-        raise RecordError("a step of the basal schedule lacks its time of day or its rate")
-    return round(start_s), rate
+    value = number(step.get("value"), "value")
+    if start_s is None or value is None or value < 0 or not 0 <= start_s < DAY_S:
+        raise RecordError("a step of the schedule lacks its time of day or its value")
+    return round(start_s), value
 
 
-def _zone_named(name: str) -> ZoneInfo | None:
+def _unit(fields: Fields) -> Unit | None:
+    text = fields.text("units").lower()
+    return next((unit for unit, spelling in _TRANSLATED_UNITS.items() if spelling.search(text)), unit_in(fields))
+
+
+def _zone_named(name: str) -> tzinfo | None:
     # Loop writes `ETC/GMT+5` for five hours behind UTC. A program chose that sign, so it can be trusted.
-    if fixed := re.fullmatch(r"etc/gmt([-+]\d\d?)", name.lower()):
-        key = f"Etc/GMT{int(fixed[1]):+}"
-        return ZoneInfo(key) if -14 <= int(fixed[1]) <= 12 else None
+    if fixed := re.fullmatch(r"etc/gmt([-+][0-9]{1,2})", name.lower()):
+        return ZoneInfo(f"Etc/GMT{int(fixed[1]):+}") if -14 <= int(fixed[1]) <= 12 else None
+    # It passes other offsets on as iOS names them, with the usual sign.
+    if fixed := re.fullmatch(r"gmt([-+])(0[0-9]|1[0-4]):?([0-5][0-9])", name.lower()):
+        return timezone(int(fixed[1] + "1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3])))
     try:
         return parse_zone(name)
     except ValueError:
