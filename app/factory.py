@@ -18,6 +18,8 @@ from app.forecasts.warm_up import warm_up
 from app.history import routes as history
 from app.imports import routes as imports
 from app.nightscout import routes as nightscout
+from app.nightscout.v3 import routes as nightscout_v3
+from app.nightscout.watches import routes as watches
 from app.plumbing.middleware import Supervisor
 from app.plumbing.openapi import complete_document
 from app.plumbing.problems import answer_errors_with_problems
@@ -34,6 +36,8 @@ ROUTES = (
     forecasts.routes,
     uploads.routes,
     nightscout.routes,
+    nightscout_v3.routes,
+    watches.routes,
     history.routes,
     enrolment.routes,
     token_routes.routes,
@@ -43,6 +47,7 @@ ROUTES = (
     access.routes,
     operations.routes,
     accuracy.routes,
+    nightscout.routes_under_v2,
     web.routes,
 )
 DESCRIPTION = (

@@ -1,5 +1,6 @@
 """Finds who a token belongs to, and patients by id. Nothing is cached, so a revoked token stops at once everywhere."""
 
+import asyncio
 import time
 from typing import NamedTuple
 
@@ -49,7 +50,7 @@ class Directory:
         self._owners: Batcher[str, Caller | None] = Batcher("tokens", self._find_owners)
         self._patients: Batcher[str, Patient | None] = Batcher("patients", self.find_patients)
 
-    async def identify(self, digest: str) -> Caller | None:
+    async def identify(self, digest: str, patience_s: float = 0) -> Caller | None:
         """Who holds the token with this digest. Each call counts against that token's rate limit."""
         # Digests are compared, so the time that this takes says nothing about the token.
         if digest in self._admin_digests:
@@ -57,7 +58,8 @@ class Directory:
         caller = await self._owners.submit(digest)
         if caller is None or (caller.expires_s is not None and caller.expires_s <= time.time()):
             return None
-        self._rate_limit.charge(digest)
+        if wait_s := self._rate_limit.charge(digest, patience_s):
+            await asyncio.sleep(wait_s)
         return caller
 
     async def find_patient(self, patient_id: str) -> Patient | None:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Sequence
 from itertools import repeat
+from operator import itemgetter
 from typing import Any
 
 import orjson
@@ -19,6 +20,7 @@ from app.history.writer import HistoryWriter
 from app.nightscout import documents as common
 from app.nightscout.documents import Document, Held
 from app.nightscout.search import nth_newest_s
+from app.nightscout.trends import LONGEST_GAP_S, add_trends
 from app.patients.patient import Patient
 from app.plumbing.times import Period
 from glucose.formats.cells import SENSOR_LIMITS, number
@@ -63,26 +65,38 @@ class Entries:
             await editor.store_readings(accepted, repeat(None))
             await _WRITE.run(editor.connection, rows)
             replies += chunk_replies
+            _add_trends_to_replies(replies[-2 * _CHUNK_DOCUMENTS :])
         return replies
 
-    async def store_few(self, writer: HistoryWriter, patient: Patient, documents: Sequence[Document]) -> list[Document]:
-        """As `store`, in a commit that is shared with other patients' uploads."""
+    async def store_few(
+        self, writer: HistoryWriter, patient: Patient, documents: Sequence[Document]
+    ) -> tuple[list[Document], int]:
+        """As `store`, in a commit that is shared with other patients' uploads. Also counts those that are new."""
         accepted, rows, replies = _sorted_out(documents, patient)
-        if accepted:
-            await writer.store_readings(patient, accepted, [None] * len(accepted), (_WRITE, rows))
-        return replies
+        if not accepted:
+            return replies, 0
+        if len(accepted) > 1:
+            _add_trends_to_replies(replies)
+        return replies, (await writer.store_readings(patient, accepted, [None] * len(accepted), (_WRITE, rows))).stored
 
     async def remove(self, editor: Editor, found: Sequence[Held]) -> None:
         await editor.delete(Collection.READINGS, [record_id for held in found for _, record_id in held.records])
 
     async def load(self, connection: AsyncConnection, patient: Patient, period: Period) -> list[Held]:
-        return [_held(row) for row in await _IN_PERIOD.run(connection, [(patient.key, *period)])]
+        """Oldest first."""
+        rows = await _IN_PERIOD.run(connection, [(patient.key, period.start_s - LONGEST_GAP_S, period.end_s)])
+        found = sorted(map(_held, rows), key=lambda held: held.time_ms)
+        add_trends([held.document for held in found if held.document["type"] == "sgv"])
+        return [held for held in found if held.time_ms >= period.start_s * 1000]
 
     async def page_start_s(self, connection: AsyncConnection, patient: Patient, period: Period, size: int) -> int:
         return await nth_newest_s(connection, patient, readings.c.time_s, period, size)
 
     async def locate(self, connection: AsyncConnection, patient: Patient, ids: Sequence[str]) -> Iterable[int]:
         return [row.time_s for row in await _BY_KEY.run(connection, [(patient.key, one) for one in ids])]
+
+
+ENTRIES = Entries()
 
 
 def as_text(entries: Iterable[Document]) -> str:
@@ -111,6 +125,12 @@ def _sorted_out(
         for key, (reading, body) in accepted.items()
     ]
     return [reading for reading, _ in accepted.values()], rows, replies
+
+
+def _add_trends_to_replies(replies: Sequence[Document]) -> None:
+    """As far as the upload itself shows them, so that a reply is the document as it will be served."""
+    sensed = (reply for reply in replies if common.REJECTED not in reply and reply["type"] == "sgv")
+    add_trends(sorted(sensed, key=itemgetter("date")))
 
 
 def _converted(document: Document, patient: Patient, now_s: float) -> tuple[Reading, Document]:

@@ -30,7 +30,7 @@ _NEWEST_FIRST = (reports.c.time_ms.desc(), reports.c.id.desc())
 class Reports:
     kind: str
     kept_count: int
-    time_fields: tuple[str, ...] = ("created_at",)
+    time_fields: tuple[str, ...] = ("created_at", "date")
     one_per_time: bool = False
     """Whether one with no `_id` replaces another of the same time."""
     default_count: int = 10

@@ -1,4 +1,4 @@
-"""Routes under /api/v1. Each works with or without `.json` and a trailing slash, and success is always 200."""
+"""API v1, also under /api/v2. Each route may end in `.json` or a slash, and success is always 200."""
 
 import asyncio
 import logging
@@ -15,12 +15,12 @@ from app.database.statements import chunks
 from app.history.writer import MAX_RECORDS_TO_SHARE_A_COMMIT, HistoryWriter
 from app.nightscout import auth, site
 from app.nightscout.documents import MAX_DOCUMENT_BYTES, REJECTED, Document, cleaned, plain_number
-from app.nightscout.entries import Entries, as_text
+from app.nightscout.entries import ENTRIES, as_text
 from app.nightscout.filters import NUMBER_FIELDS, AllOf, Test, parse_filter, unsupported
 from app.nightscout.profiles import PROFILE_SHELF
 from app.nightscout.reports import ACTIVITY, DEVICE_STATUSES
 from app.nightscout.search import Shelf, find
-from app.nightscout.treatments.shelf import Treatments
+from app.nightscout.treatments.shelf import TREATMENTS
 from app.patients.patient import Patient
 from app.plumbing.bodies import Body, parse_json, too_large
 from app.plumbing.problems import Problem
@@ -30,7 +30,6 @@ from app.plumbing.work import LIGHT_BODY_BYTES, LIVE, MAX_JSON_BYTES, SMALL
 
 log = logging.getLogger(__name__)
 
-ENTRIES, TREATMENTS = Entries(), Treatments()
 MAX_COUNT = 100_000
 MAX_UPLOAD_DOCUMENTS = 100_000
 FILTERED_TREATMENTS_COUNT = 1000
@@ -41,16 +40,13 @@ _ENTRY_TYPES = ("sgv", "mbg", "cal")
 _NEWEST_FIRST = re.compile(r"sort\$desc=(date|dateString|created_at)|sort\[(date|dateString|created_at)\]=-1")
 
 
-def _explain(problem: Problem) -> None:
+def explain(problem: Problem) -> None:
     """Where Nightscout's clients look for the cause."""
     description = "Invalid/Missing" if problem.status == 401 else problem.detail
-    problem.members = problem.members | {"message": HTTPStatus(problem.status).phrase, "description": description}
+    problem.members = {"message": HTTPStatus(problem.status).phrase, "description": description} | problem.members
 
 
-routes = Routes("/api/v1", _explain, include_in_schema=False)
-
-
-def _add_collection(name: str, shelf: Shelf) -> None:
+def _add_collection(routes: Routes, name: str, shelf: Shelf) -> None:
     path = f"/{name}{{tail:path}}"
 
     @routes.get(path, auth.READ, SMALL)
@@ -115,7 +111,7 @@ async def _write(shelf: Shelf, request: Request, patient: Patient, body: Body, w
     parse = partial(_documents, may_be_form=may_be_form, max_bytes=MAX_DOCUMENT_BYTES[shelf.kind])
     documents, is_array = await body.read(parse)
     if shelf is ENTRIES and len(documents) <= MAX_RECORDS_TO_SHARE_A_COMMIT:
-        replies = await ENTRIES.store_few(writer, patient, documents)
+        replies, _ = await ENTRIES.store_few(writer, patient, documents)
     else:
         async with writer.editing(patient) as editor:
             replies = await shelf.store(editor, documents)
@@ -167,11 +163,17 @@ def _count(request: Request, default: int) -> int:
     return min(int(text), MAX_COUNT)
 
 
-# Before `profile`, whose route would take the `s` for its tail.
-_add_collection("profiles", PROFILE_SHELF)
-for _shelf in (ENTRIES, DEVICE_STATUSES, TREATMENTS, PROFILE_SHELF, ACTIVITY):
-    _add_collection(_shelf.kind, _shelf)
-for _suffix in ("", "/", ".json", ".json/"):
-    routes.get(f"/status{_suffix}", auth.READ_OR_NO_SECRET, LIVE)(site.status)
-    routes.get(f"/verifyauth{_suffix}", auth.ANY_SECRET, LIVE)(site.verify_auth)
-    routes.get(f"/experiments/test{_suffix}", auth.WRITE, LIVE)(site.check_upload_access)
+def _routes_under(prefix: str) -> Routes:
+    routes = Routes(prefix, explain, include_in_schema=False)
+    # Before `profile`, whose route would take the `s` for its tail.
+    _add_collection(routes, "profiles", PROFILE_SHELF)
+    for shelf in (ENTRIES, DEVICE_STATUSES, TREATMENTS, PROFILE_SHELF, ACTIVITY):
+        _add_collection(routes, shelf.kind, shelf)
+    for suffix in ("", "/", ".json", ".json/"):
+        routes.get(f"/status{suffix}", auth.READ_OR_NO_SECRET, LIVE)(site.status)
+        routes.get(f"/verifyauth{suffix}", auth.ANY_SECRET, LIVE)(site.verify_auth)
+        routes.get(f"/experiments/test{suffix}", auth.WRITE, LIVE)(site.check_upload_access)
+    return routes
+
+
+routes, routes_under_v2 = _routes_under("/api/v1"), _routes_under("/api/v2")

@@ -53,6 +53,7 @@ async def find(
     count: int,
     *,
     deleting: bool = False,
+    by_index_only: bool = False,
 ) -> list[Held]:
     if not count:
         return []
@@ -64,7 +65,7 @@ async def find(
         located_s = list(await shelf.locate(connection, patient, ids))
         seconds = [*located_s, *(time_s for time_s in map(time_in_id, ids) if time_s is not None)]
         periods += [Period(time_s, time_s + 1) for time_s in seconds]
-        if len(located_s) < len(ids):
+        if len(located_s) < len(ids) and not by_index_only:
             # Only one of a document's own ids is indexed.
             periods.append(recent)
 

@@ -68,7 +68,7 @@ def settings_warnings(store: Document, patient: Patient) -> list[Notice]:
 
 
 def _repeats(therapy: Therapy, last: Therapy | None) -> bool:
-    return replace(therapy, valid_from_s=last and last.valid_from_s) == last
+    return last is not None and replace(therapy, valid_from_s=last.valid_from_s) == last
 
 
 async def _newest(

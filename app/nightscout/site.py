@@ -30,7 +30,7 @@ async def status(visitor: Visitor) -> Response:
             "apiEnabled": True,
             "careportalEnabled": True,
             "boluscalcEnabled": False,
-            "settings": settings | {"enable": ["careportal"]},
+            "settings": settings | {"enable": ["careportal", "iob", "cob"]},
             "extendedSettings": {},
             "authorized": None,
             "runtimeState": "loaded",

@@ -7,7 +7,6 @@ from sqlalchemy import BigInteger, Column, ColumnElement, bindparam, exists, tru
 from app.database import tables
 from app.nightscout import tables as nightscout
 from app.nightscout.reports import PROFILES
-from app.nightscout.treatments.upload import PROFILE_SWITCH
 from glucose.clock import DAY_S
 from glucose.summary import SPAN_S
 
@@ -32,6 +31,7 @@ def _superseded(time: Column[int], limit: ColumnElement[int], kind: str) -> Colu
 
 _reports, _treatments = nightscout.reports.c, nightscout.treatments.c
 _has_no_record = _treatments.event_id.is_(None) & _treatments.reading_s.is_(None)
+_is_no_switch = _treatments.role.is_(None) | (_treatments.role == nightscout.AWAITS_PROFILE)
 _summaries, _valid_from_s = tables.profiles.c, tables.therapies.c.valid_from_s
 _summary_end_s = _summaries.day * DAY_S + _summaries.seconds_into_day
 
@@ -40,8 +40,11 @@ RULES = (
     Rule(tables.events.c.time_s),
     Rule(_summaries.day, (CUTOFF_S + SPAN_S) // DAY_S + 1, _summary_end_s < CUTOFF_S + SPAN_S),
     Rule(_valid_from_s, CUTOFF_S, _superseded(_valid_from_s, CUTOFF_S, "source")),
-    # A profile switch is a setting, which may still hold.
-    Rule(_treatments.time_ms, _CUTOFF_MS, _has_no_record & (_treatments.event_type != PROFILE_SWITCH)),
+    Rule(
+        _treatments.time_ms,
+        _CUTOFF_MS,
+        _has_no_record & (_is_no_switch | _superseded(_treatments.time_ms, _CUTOFF_MS, "role")),
+    ),
     Rule(
         _reports.time_ms,
         _CUTOFF_MS,

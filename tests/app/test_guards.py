@@ -34,10 +34,22 @@ OWN_PATIENT = re.compile(
 )
 # Nightscout's clients ask these two before they have a secret, so they answer without saying anything of a patient.
 ASKED_WITHOUT_A_SECRET = {
-    f"GET /api/v1/{name}{end}" for name in ("status", "verifyauth") for end in ("", "/", ".json", ".json/")
+    f"GET /api/{version}/{name}{end}"
+    for version in ("v1", "v2")
+    for name in ("status", "verifyauth")
+    for end in ("", "/", ".json", ".json/")
 }
 NIGHTSCOUT_COLLECTIONS = ("entries", "treatments", "profile", "devicestatus", "activity")
 PERIOD = {"from": iso_utc(NOON - 24 * HOUR), "to": iso_utc(NOON + HOUR)}
+
+
+def is_nightscouts(route):
+    return "/api/" in route or "/pebble" in route
+
+
+def nightscout_status_for_a_reader(route):
+    """The walk puts a wrong token in the exchange's path, and no other token makes up for it."""
+    return 200 if route.startswith("GET") and not re.search("experiments/test|authorization/request", route) else 401
 
 
 def says_something_of_the_victim(reply):
@@ -71,7 +83,7 @@ def walk(client, victim):
         for route in routes:
             path = re.sub(r"\{(\w+)\}", lambda found: ids.get(found[1], "x"), route.path_format)
             for method in sorted(route.methods - {"HEAD"}):
-                if path.startswith("/api/"):
+                if is_nightscouts(path):
                     query, body = {"find[notes]": 333, **nightscout_query}, nightscout_document(99)
                 else:
                     query, body = PERIOD, reading(NOON, 99)
@@ -93,7 +105,12 @@ def test_no_route_opens_without_a_token(walk, authorization):
     assert not any(says_something_of_the_victim(replies.pop(route)) for route in ASKED_WITHOUT_A_SECRET)
     statuses = {route: reply.status_code for route, reply in replies.items()}
 
-    assert {"GET /v1/patients/{patient_id}/accuracy", "DELETE /api/v1/treatments"} <= statuses.keys()
+    assert {
+        "GET /v1/patients/{patient_id}/accuracy",
+        "DELETE /api/v1/treatments",
+        "GET /pebble",
+        "POST /api/v3/entries",
+    } <= statuses.keys()
     assert statuses == dict.fromkeys(statuses, 401)
 
 
@@ -103,7 +120,7 @@ def test_one_patients_token_opens_nothing_of_anothers(client, walk):
     for route, reply in [*walk(intruder), *walk(intruder, patient="victim")]:
         if "{patient_id}" in route:
             assert problem(reply) == (404, "unknown_patient"), route
-        elif " /api/" in route or route == "GET /v1/me":
+        elif is_nightscouts(route) or route == "GET /v1/me":
             # Here the token says whose data it is, so the route may answer, but not with the victim's.
             assert not says_something_of_the_victim(reply), route
         else:
@@ -115,9 +132,8 @@ def test_a_read_only_token_reads_its_own_patient_and_changes_nothing(client, vic
     token = ok(client.post(f"{victim.url}/tokens", json={"scope": "read"}), 201)
 
     for route, reply in walk(bearer(token["token"])):
-        if " /api/" in route:
-            is_reading = route.startswith("GET") and "experiments/test" not in route
-            assert reply.status_code == (200 if is_reading else 401), route
+        if is_nightscouts(route):
+            assert reply.status_code == nightscout_status_for_a_reader(route), route
         elif OWN_PATIENT.fullmatch(route) and route.startswith("GET"):
             assert reply.status_code in (200, 409), route
         else:
@@ -129,9 +145,8 @@ def test_a_clinic_token_reads_every_patient_and_changes_nothing(client, walk):
     token = ok(client.post("/v1/admin/tokens", json={"scope": "clinic"}), 201)
 
     for route, reply in walk(bearer(token["token"]), patient="victim"):
-        if " /api/" in route:
-            is_reading = route.startswith("GET") and "experiments/test" not in route
-            assert reply.status_code == (200 if is_reading else 401), route
+        if is_nightscouts(route):
+            assert reply.status_code == nightscout_status_for_a_reader(route), route
         elif route == "POST /v1/forecasts":
             assert problem(reply) == (422, "invalid_request")
         elif route == "GET /v1/patients" or (OWN_PATIENT.fullmatch(route) and route.startswith("GET")):

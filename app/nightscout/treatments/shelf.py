@@ -59,3 +59,6 @@ class Treatments:
         keys = [(collection, one) for collection in (Collection.INSULIN, Collection.CARBS) for one in ids]
         times_s = {view.time_ms // 1000 for one in treatments for view in views_of(one)}
         return times_s.union((await rows.event_times_s(keys)).values())
+
+
+TREATMENTS = Treatments()

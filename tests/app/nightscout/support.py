@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from app.nightscout.documents import iso_ms
+from glucose.clock import iso_utc
 from tests.app.helpers import Enrolled, enrol, forecast_at, listed, ok
 
 MINUTE = 60
@@ -46,10 +47,15 @@ def bolus(time_s, units, **more):
     return treatment(time_s, "Correction Bolus", insulin=units, **more)
 
 
-def profile(start_s, *steps, timezone="UTC", units="mg/dl"):
-    """`steps` are pairs of a time of day and a basal rate."""
+def schedules(*steps, timezone="UTC", units="mg/dl", **constants):
+    """`steps` are pairs of a time of day and a basal rate. `constants` may hold `sens` and `carbratio`."""
     basal = [{"time": time_of_day, "value": rate} for time_of_day, rate in steps]
-    store = {"Default": {"timezone": timezone, "units": units, "dia": 6, "basal": basal}}
+    others = {name: [{"time": "00:00", "timeAsSeconds": 0, "value": value}] for name, value in constants.items()}
+    return {"timezone": timezone, "units": units, "dia": 6, "basal": basal, **others}
+
+
+def profile(start_s, *steps, units="mg/dl", **more):
+    store = {"Default": schedules(*steps, units=units, **more)}
     return {"defaultProfile": "Default", "startDate": stamp(start_s), "units": units, "store": store}
 
 
@@ -85,6 +91,14 @@ class Uploader(NamedTuple):
 
     def forecast(self, **query):
         return forecast_at(self.client, self.patient, self.now_s, **query)
+
+    def therapy(self, at_s):
+        """Its sensitivity in mg/dL, carb ratio and basal, or None unless they come from Nightscout."""
+        held = ok(self.client.get(f"{self.patient.url}/therapy", params={"at": iso_utc(at_s), "unit": "mg/dL"}))
+        if held["source"] != "nightscout":
+            return None
+        values = (held[name] for name in ("sensitivity", "carb_ratio", "basal_u_per_h"))
+        return tuple([tuple(step.values()) for step in one] if isinstance(one, list) else one for one in values)
 
     def history(self, collection):
         """The records that /v1 lists, oldest first, each as its minutes from `now_s` followed by its values."""

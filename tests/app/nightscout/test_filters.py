@@ -114,7 +114,9 @@ def test_entries_come_newest_first_by_count_type_or_id(app):
     assert app.get("entries/mbg.json") == stored[-1:]
     assert app.get("entries/current") == app.get("entries/sgv?count=1") == [stored[-2]]
     assert app.get(f"entries/{stored[0]['_id']}") == stored[:1]
-    assert app.send("GET", "entries/current.txt").text == f'"{stamp(app.now_s - 60)}"\t{sent[-2]["date"]}\t140\t\t'
+    assert (
+        app.send("GET", "entries/current.txt").text == f'"{stamp(app.now_s - 60)}"\t{sent[-2]["date"]}\t140\t"Flat"\t'
+    )
 
 
 @sqlite_only

@@ -1,0 +1,1 @@
+"""What followers and watches ask for: the present, in one reply."""
