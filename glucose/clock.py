@@ -21,8 +21,8 @@ class ZoneClock:
     zone: tzinfo = UTC
 
     def offset_s(self, time_s: int) -> int:
-        offset = to_datetime(time_s).astimezone(self.zone).utcoffset()
-        return int(offset.total_seconds()) if offset else 0
+        offset = (EPOCH + timedelta(0, time_s)).astimezone(self.zone).utcoffset()
+        return offset.days * DAY_S + offset.seconds if offset else 0
 
 
 @dataclass(frozen=True)

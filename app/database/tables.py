@@ -84,6 +84,7 @@ readings = Table(
     sqlite_with_rowid=False,
 )
 
+_IS_EXTENDED = text("kind = 1 AND duration_minutes > 0")
 events = Table(
     "events",
     metadata,
@@ -99,6 +100,7 @@ events = Table(
     Column("earlier", Text),
     # Always true, but it keeps PostgreSQL from looking an id up here, as it would while the table is small.
     Index("ix_events_time", "patient_key", "time_s", postgresql_where=text("time_s IS NOT NULL")),
+    Index("ix_events_extended", "patient_key", "time_s", postgresql_where=_IS_EXTENDED, sqlite_where=_IS_EXTENDED),
 )
 
 profiles = Table(

@@ -28,14 +28,16 @@ from glucose.history import History
 from glucose.profile import PROFILE_VERSION, day_of, summarise
 from glucose.summary import SPAN_S, summary_until
 
-_COVERS_A_CHANGE = f"""day >= (SELECT min(first_s) / {DAY_S} - 1 FROM batch) AND EXISTS (
-    SELECT 1 FROM batch WHERE batch.patient_key = profiles.patient_key
-    AND profiles.day * {DAY_S} + profiles.seconds_into_day BETWEEN first_s + 1 AND last_s + {SPAN_S} LIMIT 1 OFFSET 0
-)"""
-# The patient and the day are for the index, and EXISTS is the exact condition.
+# The day is for the index, and the last condition is the exact one.
+_COVERS_THE_CHANGE = f"""profiles.patient_key = batch.patient_key AND day >= first_s / {DAY_S} - 1
+    AND day * {DAY_S} + seconds_into_day BETWEEN first_s + 1 AND last_s + {SPAN_S}"""
 _FORGET = Statement(
-    f"DELETE FROM profiles WHERE patient_key = ANY(ARRAY(SELECT patient_key FROM batch)) AND {_COVERS_A_CHANGE}",
-    sqlite=f"DELETE FROM profiles WHERE patient_key IN (SELECT patient_key FROM batch) AND {_COVERS_A_CHANGE}",
+    f"""DELETE FROM profiles WHERE ctid = ANY(ARRAY(
+        SELECT place FROM batch, LATERAL (SELECT ctid AS place FROM profiles WHERE {_COVERS_THE_CHANGE} OFFSET 0) AS old
+    ))""",
+    sqlite=f"""DELETE FROM profiles WHERE rowid IN (
+        SELECT profiles.rowid FROM batch CROSS JOIN profiles ON {_COVERS_THE_CHANGE}
+    )""",
     batch={"patient_key": "bigint", "first_s": "bigint", "last_s": "bigint"},
 )
 _REVISION = "SELECT revision FROM patients WHERE patients.patient_key = batch.patient_key"

@@ -1,7 +1,6 @@
 """Routes for forecasts and backtests."""
 
 import asyncio
-import logging
 from datetime import UTC
 from typing import Annotated
 
@@ -12,24 +11,19 @@ from app.access.guards import CLINIC, READ
 from app.database.connections import Database
 from app.database.statements import chunks
 from app.forecasts.backtest import HEADER, MAX_DAYS, backtest_csv, run_backtest
-from app.forecasts.live import LiveForecasts
+from app.forecasts.live import MAX_PATIENTS_PER_CALL, LiveForecasts, or_problem
 from app.forecasts.replies import Reply
 from app.forecasts.schemas import Forecast, ForecastRequest, ForecastResults
 from app.patients.patient import Patient
 from app.plumbing.bodies import Body
 from app.plumbing.openapi import csv_reply, json_body
-from app.plumbing.problems import Problem, internal_error, invalid_request, unknown_patient
+from app.plumbing.problems import invalid_request, unknown_patient
 from app.plumbing.routes import Routes
 from app.plumbing.routing import CsvResponse, UnitName, json_reply, parse_unit
 from app.plumbing.times import At, From, To, parse_at, parse_period
 from app.plumbing.work import FLEET, HEAVY, LIVE
 from app.registry.cache import BundleCache
 from glucose.units import Unit
-
-log = logging.getLogger(__name__)
-
-# A clinic's list joins the queue in parts, so that single forecasts get in between.
-PATIENTS_PER_PART = 128
 
 Method = Annotated[str | None, Query(description="Sought in the assigned bundle, then in the shipped one.")]
 ModelId = Annotated[str | None, Query(description="A registered bundle to use in place of the assigned one.")]
@@ -60,30 +54,22 @@ async def forecast_many(body: Body, directory: Directory, forecasts: LiveForecas
     asked = await body.model(ForecastRequest)
     parse_at(asked.at, UTC)  # A malformed time is the request's fault, not each patient's.
 
-    async def result(patient_id: str, patient: Patient | None) -> Reply:
-        if patient is None:
-            return {"patient_id": patient_id.encode(errors="replace").decode(), **unknown_patient().document()}
-        return await forecast_or_problem(forecasts, patient, parse_at(asked.at, patient.zone))
-
     results: list[Reply] = []
-    for patient_ids in chunks(asked.patient_ids, PATIENTS_PER_PART):
+    for patient_ids in chunks(asked.patient_ids, MAX_PATIENTS_PER_CALL):
         patients = await directory.find_patients(list(patient_ids))
-        results += await asyncio.gather(*map(result, patient_ids, patients))
+        made = iter(await forecasts.forecast_many([(one, parse_at(asked.at, one.zone)) for one in patients if one]))
+        results += [next(made) if one else _unknown(name) for name, one in zip(patient_ids, patients, strict=True)]
     return json_reply({"results": results})
+
+
+def _unknown(patient_id: str) -> Reply:
+    return {"patient_id": patient_id.encode(errors="replace").decode(), **unknown_patient().document()}
 
 
 async def forecast_or_problem(
     forecasts: LiveForecasts, patient: Patient, at_s: int | None, method: str | None = None, unit: Unit | None = None
 ) -> Reply:
-    """For a reply that holds more than this forecast, and must not be lost with it."""
-    try:
-        return await forecasts.forecast(patient, at_s, method, unit)
-    except Problem as problem:
-        refusal = problem
-    except Exception:
-        log.exception("forecast failed")
-        refusal = internal_error()
-    return {"patient_id": patient.id, **refusal.document()}
+    return await or_problem(patient, forecasts.forecast(patient, at_s, method, unit))
 
 
 @routes.get(

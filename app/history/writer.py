@@ -46,7 +46,7 @@ class _SmallWrite(NamedTuple):
 class HistoryWriter:
     def __init__(self, database: Database, listeners: Sequence[Listener] = ()) -> None:
         self._database, self._listeners = database, listeners
-        self._shared: Batcher[_SmallWrite, Tally | None] = Batcher("readings", self._write_together)
+        self._shared: Batcher[_SmallWrite, Tally | None] = Batcher("readings", self._write_together, max_batch=512)
         self._queues: WeakValueDictionary[int, Turns] = WeakValueDictionary()
 
     @asynccontextmanager

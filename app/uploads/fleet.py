@@ -21,7 +21,7 @@ from glucose.formats import Rejection
 from glucose.records import Reading
 
 # A fleet joins the queue in parts, so that single readings get in between.
-PATIENTS_PER_PART = 256
+PATIENTS_PER_PART = 512
 
 
 class FleetReading(schemas.NewReading):

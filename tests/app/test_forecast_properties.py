@@ -145,3 +145,24 @@ def test_a_corrected_or_deleted_dose_changes_the_next_forecast(client):
 
     assert all(slipped[method] != corrected[method] != original[method] for method in METHODS)
     assert by_method(client, patient) == original
+
+
+@pytest.mark.parametrize(
+    "flowing",
+    [{"kind": "basal", "units_per_hour": 0}, {"kind": "bolus", "units": 20, "duration_minutes": 24 * 60}],
+    ids=["suspension", "extended bolus"],
+)
+def test_what_began_long_ago_and_still_flows_counts_live_as_in_the_backtest(client, flowing):
+    patient = enrol(client)
+    ok(client.put(f"{patient.url}/therapy", json=THERAPY | {"basal_u_per_h": 1}))
+    post(client, patient, "readings", wave(end_s=AT))
+    rates = [{"time": iso_utc(AT - hours * HOUR), "kind": "basal", "units_per_hour": 1} for hours in (28, 22)]
+    later_rate = [] if flowing["kind"] == "basal" else [rates[0] | {"time": iso_utc(AT - 10 * HOUR)}]
+    post(client, patient, "insulin", [*rates, {"time": iso_utc(AT - 20 * HOUR), **flowing}, *later_rate])
+
+    live, replayed = forecast_at(client, patient, AT), backtest(client, patient, AT, AT + 1)
+
+    assert abs(live["on_board"]["insulin_u"]) > 1
+    assert_same_figures(
+        [each["untreated"] for each in live["forecasts"]], [float(row["untreated"]) for row in replayed]
+    )

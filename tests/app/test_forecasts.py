@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from app.forecasts import live
+from app.forecasts import asks
 from app.forecasts.schemas import Forecast
 from glucose.clock import iso_utc
 from models.bundle import shipped_bundle
@@ -177,7 +177,7 @@ def test_forecasts_that_wait_together_share_a_call_and_one_failure_stays_alone(c
     patients = [enrol(client) for _ in range(8)]
     for number, patient in enumerate(patients):
         post(client, patient, "readings", [*wave(), reading(NOON, 150 + number)])
-    batch_sizes, real = [], live.forecast
+    batch_sizes, real = [], asks.forecast
 
     def slow_and_allergic(queries):
         batch_sizes.append(len(queries))
@@ -186,7 +186,7 @@ def test_forecasts_that_wait_together_share_a_call_and_one_failure_stays_alone(c
             raise RuntimeError
         return real(queries)
 
-    monkeypatch.setattr(live, "forecast", slow_and_allergic)
+    monkeypatch.setattr(asks, "forecast", slow_and_allergic)
     with ThreadPoolExecutor(8) as pool:
         replies = list(pool.map(lambda patient: refusal_at(client, patient, NOON), patients))
 
