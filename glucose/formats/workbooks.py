@@ -17,12 +17,15 @@ from defusedxml.ElementTree import iterparse as safe_iterparse
 
 from glucose.clock import DAY_S
 from glucose.formats.cells import words
-from glucose.formats.errors import FormatError
+from glucose.formats.errors import FormatError, TooLargeError
 from glucose.formats.tables import MAX_COLUMNS, Row, Table
 
 OLD_WORKBOOK_MAGIC = b"\xd0\xcf\x11\xe0"
 # One shared string can fill any number of cells.
 _MAX_CELL_CHARS = 500
+_MAX_OLD_CELLS = 20_000_000
+_MAX_OLD_SHEETS = 200
+_ROW_OVERHEAD_CELLS = 20
 _MAIN = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}"
 _ROW, _VALUE, _INLINE, _SHARED, _TEXT, _RUN = (_MAIN + tag for tag in ("row", "v", "is", "si", "t", "r"))
 _SHARED_STRINGS = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
@@ -42,7 +45,11 @@ def old_sheet_tables(name: str, data: bytes) -> list[Table]:
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+            _check_chain_ends(xlrd.compdoc.CompDoc(data, io.StringIO()))
+            book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True, on_demand=True)
+            sheets = list(_bounded_sheets(book))
+    except TooLargeError:
+        raise
     # As with openpyxl, damage raises anything at all.
     except Exception:
         return []
@@ -62,7 +69,31 @@ def old_sheet_tables(name: str, data: bytes) -> list[Table]:
                 if "".join(cells).strip():
                     yield at + 1, cells
 
-    return [_sheet(name, partial(rows, sheet), sheet.name, bool(sheet.visibility)) for sheet in book.sheets()]
+    return [_sheet(name, partial(rows, sheet), sheet.name, bool(sheet.visibility)) for sheet in sheets]
+
+
+def _check_chain_ends(document: Any) -> None:
+    """xlrd would follow a small workbook's chain of sectors round a loop until the memory is full."""
+    seen = set()
+    for entry in document.dirlist:
+        if entry.name.lower() in ("workbook", "book") and entry.tot_size < document.min_size_std_stream:
+            sector = entry.first_SID
+            while sector >= 0:
+                if sector in seen:
+                    raise ValueError("the chain of sectors has no end")
+                seen.add(sector)
+                sector = document.SSAT[sector]
+
+
+def _bounded_sheets(book: Any) -> Iterator[Any]:
+    """One cell, far down or far to the right, makes xlrd hold every empty one before it."""
+    cells = 0
+    for place in range(book.nsheets):
+        sheet = book.sheet_by_index(place)
+        cells += sum(sheet.row_len(row) + _ROW_OVERHEAD_CELLS for row in range(sheet.nrows))
+        if cells > _MAX_OLD_CELLS or place == _MAX_OLD_SHEETS:
+            raise TooLargeError("too_large", "the xls workbook has too many cells or sheets: save it as xlsx or CSV")
+        yield sheet
 
 
 def _sheet(name: str, rows: Callable[[], Iterator[Row]], title: str, is_hidden: bool) -> Table:
