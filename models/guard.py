@@ -104,7 +104,9 @@ def take_over(made: Forecasts, verdict: Verdict) -> None:
     )
     made.value[:] += verdict.rise - verdict.fall
     made.lower[:] -= _FAR_EDGE * verdict.fall
-    made.upper[:] += _FAR_EDGE * verdict.rise - _NEAR_EDGE * verdict.fall
+    # A band with no width, at the sensor's floor, would read as certainty.
+    made.upper[:] = np.maximum(made.upper - _NEAR_EDGE * verdict.fall, np.minimum(made.upper, LOW_MG_DL))
+    made.upper[:] += _FAR_EDGE * verdict.rise
     unknown = np.minimum((fall + rise) / _UNKNOWN_SHIFT_MG_DL, 1)[..., None]
     made.chances[:] += unknown * (1 / 3 - made.chances)
 

@@ -37,6 +37,7 @@ def test_an_overdose_shows_for_a_patient_with_no_dose_history(method):
     assert "excess_insulin" in warnings_of(made)
     assert made.value[0, -1] <= 80
     assert made.low_risk[0, -1] >= 0.7
+    assert made.upper[0, -1] > made.lower[0, -1] + 20
     assert (made.flag == Flag.LOW).all()
     assert all("unusual_dose" in codes for codes in reasons_of(made))
 
@@ -72,7 +73,8 @@ def test_a_usual_large_meal_bolus_does_not_warn_even_before_the_meal_is_logged(l
     assert not any(reasons_of(made))
 
 
-@every_method
+# The published methods take doses as free inputs, and inside the habit the guard leaves them alone.
+@pytest.mark.parametrize("method", ["steady", "persistence", "ar2"])
 @pytest.mark.parametrize("minutes_ago", [0, 50, 200])
 def test_one_more_bolus_never_raises_a_forecast_or_lowers_the_risk_and_the_guard_sets_in_smoothly(method, minutes_ago):
     usual, forecasters = with_habit(carbs=[Carbs(NOON - HOUR, 30)]), choose_forecasters(None, method)

@@ -44,9 +44,9 @@ _SCHEDULE = Schedule(steps=3500, batch_size=384, learning_rate=0.01, weight_deca
 # The loss's weights, beside 1 for the squared error. Far ahead, forecasts are steady with less help.
 _NOT_AP_WEIGHT = 1.35
 _EP_WEIGHT = 1.0
-_CLINICAL_WEIGHT_BY_KNOT = (1.15, 1.25, 1, 0.8, 0.6, 0.5, 0.45, 0.45)
+_CLINICAL_WEIGHT_BY_KNOT = (1.05, 1.15, 0.95, 0.75, 0.6, 0.5, 0.45, 0.45)
 # Lows are rare, so pooled errors forgive missing all of them. Past an hour, catching them costs too much elsewhere.
-_HYPO_WEIGHT_BY_KNOT = (12, 21, 21, 21, 8, 0, 0, 0)
+_HYPO_WEIGHT_BY_KNOT = (10, 16, 18, 20, 7, 0, 0, 0)
 _ESTIMATE_WEIGHT = 2.0
 _JUMP_WEIGHT = 12
 
