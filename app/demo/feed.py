@@ -11,7 +11,7 @@ from fastapi import Request, Response
 
 from app.access.directory import Directory
 from app.database.connections import Database
-from app.demo.people import PEOPLE, records_between
+from app.demo.people import PEOPLE, overdose_before, records_between
 from app.history.writer import HistoryWriter
 from app.patients.store import create_patient
 from app.plumbing.problems import Problem
@@ -81,6 +81,8 @@ async def _upload(directory: Directory, writer: HistoryWriter, start_s: int, end
     patients = await directory.find_patients([person.id for person in PEOPLE])
     for person, patient in zip(PEOPLE, patients, strict=True):
         records = records_between(person, start_s - person.upload_delay_s, end_s - person.upload_delay_s)
+        if person.overdose_u and (overdose := overdose_before(person, end_s)).time_s > start_s:
+            records.insulin.append(overdose)
         if patient is not None and (records.readings or records.insulin or records.carbs):
             async with writer.editing(patient) as editor:
                 await editor.store(records)

@@ -37,6 +37,7 @@ class Person(NamedTuple):
     sensor_step_s: int = 300
     uses_pump: bool = True
     upload_delay_s: int = 0
+    overdose_u: float = 0
 
 
 PEOPLE = (
@@ -45,7 +46,14 @@ PEOPLE = (
     Person("demo-highs", "America/Los_Angeles", Unit.MG_DL, 185, bolus_factor=0.7, missed_bolus_share=0.2),
     Person("demo-pens", "Australia/Sydney", Unit.MMOL_L, 140, sensor_step_s=900, uses_pump=False),
     Person("demo-offline", "Europe/Berlin", Unit.MMOL_L, 132, upload_delay_s=50 * 60),
+    Person("demo-overdose", "Europe/Madrid", Unit.MG_DL, 125, uses_pump=False, overdose_u=30),
 )
+_OVERDOSE_MOVES_EVERY_S = 15 * 60
+
+
+def overdose_before(person: Person, now_s: int) -> Insulin:
+    """One record that moves along with the clock, so that it is always fresh and never becomes a habit."""
+    return Insulin(now_s - now_s % _OVERDOSE_MOVES_EVERY_S, InsulinKind.BOLUS, person.overdose_u, sender_id="wrong-pen")
 
 
 def records_between(person: Person, start_s: int, end_s: int) -> Records:
@@ -67,7 +75,7 @@ def records_between(person: Person, start_s: int, end_s: int) -> Records:
     mg_dl = np.clip(48 + 14 * np.logaddexp(0, (mg_dl - 48) / 14), SENSOR_FLOOR_MG_DL, SENSOR_CEILING_MG_DL).round()
     return Records(
         [Reading(*reading) for reading in zip(times_s.tolist(), mg_dl.tolist(), strict=True)],
-        [dose for dose in doses if start_s <= dose.time_s < end_s],
+        sorted(dose for dose in doses if start_s <= dose.time_s < end_s),
         [meal for meal in meals if start_s <= meal.time_s < end_s],
     )
 

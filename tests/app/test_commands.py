@@ -129,3 +129,21 @@ def test_several_workers_serve_one_port_and_report_their_metrics_together(start_
     assert len({str(forecast_at(server.client, patient)) for _ in range(20)}) == 1
     flags = re.findall(r"glucast_forecast_flags_total\S+ (\S+)", server.client.get("/metrics").text)
     assert sum(map(float, flags)) == 4 * 20
+
+
+@sqlite_only
+def test_forecast_takes_therapy_settings_as_the_service_does(client, file, tmp_path, capsys):
+    settings = {"sensitivity": 2.5, "unit": "mmol/L", "carb_ratio": 9, "valid_from": "2025-03-01T08:00"}
+    (tmp_path / "therapy.json").write_text(json.dumps(settings), encoding="utf-16")
+    patient = enrol(client, timezone="Europe/Berlin")
+    ok(client.post(f"{patient.url}/imports", content=file.read_bytes()))
+    ok(client.put(f"{patient.url}/therapy", json=settings))
+    command = ["forecast", str(file), "--therapy", str(tmp_path / "therapy.json")]
+
+    assert main([*command, "--json"]) == 0
+    assert json.loads(capsys.readouterr().out) == forecast_at(client, patient) | {"patient_id": None}
+    assert main(command) == 0
+    assert "given settings; not the forecast" in capsys.readouterr().out
+    (tmp_path / "therapy.json").write_text('{"sensitivity": 2.5, "carb_ratio": 9}')
+    assert main(command) == 1
+    assert "--therapy: sensitivity: 2.5 mg/dL per U is outside" in capsys.readouterr().err

@@ -43,7 +43,9 @@ def test_the_demo_stays_current_and_gives_its_token_to_this_machine_only(open_cl
 
     assert set(outcomes()) == {"stale_history"}
     now_s[0] = time.time()
-    eventually(lambda: outcomes() == [None, None, None, None, "stale_history"])
+    eventually(lambda: outcomes() == [None, None, None, None, "stale_history", None])
+    warnings = [ok(client.get(f"/v1/patients/{name}/forecast"))["warnings"] for name in ("demo", "demo-overdose")]
+    assert ["excess_insulin" in [each["code"] for each in own] for own in warnings] == [False, True]
     assert ok(token_for("127.0.0.1", "localhost:8000"))["token"] == "demo-token"
     assert problem(token_for("192.0.2.1", "localhost")) == problem(token_for("127.0.0.1", "example.org"))
     assert problem(token_for("192.0.2.1", "localhost")) == (403, "not_local")

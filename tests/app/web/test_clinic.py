@@ -33,7 +33,7 @@ def test_from_no_patients_to_a_thousand_the_most_urgent_come_first(client, datab
     expect(page.locator("main")).to_contain_text("Showing 50 of 1,000")
     links, statuses = page.locator(".roster a"), page.locator(".roster .status")
     assert list(zip(links.all_inner_texts(), statuses.all_inner_texts(), strict=True))[:7] == [
-        ("z-lower", "Low now"),
+        ("z-lower", "Very low now"),
         ("y-low", "Low now"),
         ("x-low-soon", "Low soon"),
         ("w-low-and-silent", "Low, then silent"),
@@ -59,7 +59,7 @@ def test_from_no_patients_to_a_thousand_the_most_urgent_come_first(client, datab
 
     page.context.set_offline(True)
     expect(page.get_by_role("alert")).to_contain_text("No connection")
-    expect(statuses.first).to_have_text("Was: low now")
+    expect(statuses.first).to_have_text("Was: very low now")
     expect(page.locator(".roster .flag, .roster .value:not(.outdated)")).to_have_count(0)
 
 

@@ -58,7 +58,7 @@ def test_warnings_and_doubts_are_told_in_words_on_a_dark_phone(client, visit):
 
     page = visit(address_of(patient), viewport=PHONE, color_scheme="dark")
 
-    expect(page.get_by_role("alert")).to_contain_text("Low now")
+    expect(page.get_by_role("alert")).to_contain_text("Very low now")
     expect(page.get_by_role("alert")).to_be_in_viewport(ratio=1)
     expect(page.locator(".newest")).to_contain_text("≤40 mg/dLBelow range")
     for tile, horizon in zip(tiles(page).all(), forecast["forecasts"], strict=True):

@@ -11,6 +11,8 @@ const age = ({ reading }) => reading?.ageS ?? 0;
 
 /** Most urgent first. A patient has the first status that applies, and within it the lowest `order` leads. */
 const STATUSES = [
+  { ...WARNINGS.urgent_low, applies: warns("urgent_low"), order: glucose },
+  { ...WARNINGS.excess_insulin, applies: warns("excess_insulin"), order: glucose },
   { ...WARNINGS.low_now, applies: warns("low_now"), order: glucose },
   { ...WARNINGS.low_soon, applies: warns("low_soon"), order: (outlook) => -lowRisk(outlook) },
   {
@@ -19,6 +21,7 @@ const STATUSES = [
     applies: ({ isStale, reading }) => isStale && reading.ageS < DAY_S && rangeOf(reading.mgDl) === "below",
     order: age,
   },
+  { ...WARNINGS.night_low, applies: warns("night_low"), order: ({ forecast }) => -(forecast?.night?.lowRisk ?? 0) },
   {
     title: "High now",
     tone: "high",

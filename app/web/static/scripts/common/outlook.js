@@ -8,8 +8,11 @@ import { TARGET_HIGH_MG_DL, UNITS } from "./units.js";
 export const STALE_AFTER_S = 20 * 60;
 
 export const WARNINGS = {
+  urgent_low: { title: "Very low now", tone: "low" },
   low_now: { title: "Low now", tone: "low" },
+  excess_insulin: { title: "Far more insulin than usual", tone: "low" },
   low_soon: { title: "Low soon", tone: "low" },
+  night_low: { title: "A low may come tonight", tone: "high" },
   high_soon: { title: "High soon", tone: "high" },
 };
 const FLAGS = { high: "High confidence", medium: "Medium confidence", low: "Low confidence" };
@@ -22,6 +25,7 @@ export function outlookOf(reply) {
     value: each.value * factor,
     lower: each.lower * factor,
     upper: each.upper * factor,
+    untreated: each.untreated === null ? null : each.untreated * factor,
   });
   const horizons = (reply.forecasts ?? []).map(point);
   return {
@@ -35,6 +39,9 @@ export function outlookOf(reply) {
       horizons,
       path: reply.trajectory.length ? reply.trajectory.map(point) : horizons,
       model: reply.model,
+      onBoard: reply.on_board,
+      therapySource: reply.therapy_source,
+      night: reply.night && { lowRisk: reply.night.low_risk, untilS: toSeconds(reply.night.until) },
     },
     refusal: reply.code && { code: reply.code, detail: reply.detail },
     warnings: reply.warnings ?? [],

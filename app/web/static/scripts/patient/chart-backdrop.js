@@ -35,3 +35,17 @@ export function drawMoment(plot, { atS, isLive, outlook, zone }, look) {
     context.fillText(isLive && !outlook.isOutdated ? "Now" : zone.time(atS), left, -12);
   });
 }
+
+/** The line is named where it ends, on the side away from the forecast. */
+export function labelUntreated(plot, { outlook: { forecast } }, look) {
+  if (!forecast?.therapySource) return;
+  const { timeS, value, untreated } = forecast.path.at(-1);
+  painting(plot, look, (context, { height, x, y }) => {
+    // Where both lines end together, the name would be read as the forecast's.
+    if (Math.abs(y(untreated) - y(value)) < 24) return;
+    const below = y(untreated) + 11;
+    context.fillStyle = look.muted;
+    context.textAlign = "right";
+    context.fillText("if untreated", x(timeS), untreated < value && below < height - 6 ? below : y(untreated) - 11);
+  });
+}

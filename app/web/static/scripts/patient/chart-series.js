@@ -3,12 +3,13 @@
 import { rangeOf } from "../common/units.js";
 import { isFromSensor } from "./snapshot.js";
 
-const [UPPER, LOWER, FORECAST, FIRST_READINGS] = [1, 2, 3, 4];
+const [UPPER, LOWER, UNTREATED, FORECAST, FIRST_READINGS] = [1, 2, 3, 4, 5];
 export const BAND = [UPPER, LOWER];
 
 export function seriesOf({ outlook, readings, atS, fromS, toS, isLive }, look, width) {
   const { reading, forecast, isOutdated } = outlook;
-  const start = reading && { timeS: reading.timeS, value: reading.mgDl, lower: reading.mgDl, upper: reading.mgDl };
+  const mgDl = reading?.mgDl;
+  const start = { timeS: reading?.timeS, value: mgDl, lower: mgDl, upper: mgDl, untreated: mgDl };
   const path = forecast ? [start, ...forecast.path] : [];
   const size = Math.max(3, Math.min(6.5, (width * 300) / (toS - fromS)));
 
@@ -27,7 +28,12 @@ export function seriesOf({ outlook, readings, atS, fromS, toS, isLive }, look, w
   const all = [
     line("upper", { width: 0 }),
     line("lower", { width: 0 }),
-    line("value", { stroke: look.accent, width: 2.5, dash: [6, 5].map((length) => length * devicePixelRatio) }),
+    // Thin, grey and dotted, with no band: it must never look like the forecast.
+    {
+      ...line("untreated", { stroke: look.muted, width: 1.25, dash: dashes(1.5, 3.5) }),
+      points: forecast?.therapySource ? path : [],
+    },
+    line("value", { stroke: look.accent, width: 2.5, dash: dashes(6, 5) }),
     ...Object.entries({ below: look.low, within: look.text, above: look.high }).map(inRange),
     dots(sensor.filter(isLater), look.text, look.surface),
     dots(
@@ -43,8 +49,12 @@ export function seriesOf({ outlook, readings, atS, fromS, toS, isLive }, look, w
   };
 }
 
+function dashes(...lengths) {
+  return lengths.map((length) => length * devicePixelRatio);
+}
+
 export function readoutAt(data, index, { unit, zone }) {
-  const [value, lower, upper] = [FORECAST, LOWER, UPPER].map((series) => data[series][index]);
+  const [value, lower, upper, untreated] = [FORECAST, LOWER, UPPER, UNTREATED].map((series) => data[series][index]);
   const measured = data
     .slice(FIRST_READINGS)
     .map((values) => values[index])
@@ -53,6 +63,7 @@ export function readoutAt(data, index, { unit, zone }) {
     zone.time(data[0][index]),
     measured && `${unit.text(measured)} ${unit.name}`,
     upper > lower && `forecast ${unit.text(value)} (${unit.text(lower)} to ${unit.text(upper)})`,
+    upper > lower && untreated && `if untreated ${unit.text(untreated)}`,
   ];
   return parts.filter(Boolean).join(" · ");
 }

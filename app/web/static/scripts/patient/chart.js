@@ -3,7 +3,7 @@
 import { fill, h } from "../common/dom.js";
 import { TARGET_HIGH_MG_DL, TARGET_LOW_MG_DL } from "../common/units.js";
 import { glucoseAxis, glucoseRange, timeAxis } from "./chart-axes.js";
-import { drawMoment, drawTarget } from "./chart-backdrop.js";
+import { drawMoment, drawTarget, labelUntreated } from "./chart-backdrop.js";
 import { LANE_HEIGHT, drawLanes, lanesOf } from "./chart-lanes.js";
 import { BAND, readoutAt, seriesOf } from "./chart-series.js";
 
@@ -37,7 +37,11 @@ export function glucoseChart(zone, pick, signal) {
       bands: [{ series: BAND, fill: look.band }],
       hooks: {
         drawClear: [(self) => drawTarget(self, look)],
-        draw: [(self) => drawMoment(self, scene, look), (self) => drawLanes(self, lanes, look)],
+        draw: [
+          (self) => drawMoment(self, scene, look),
+          (self) => labelUntreated(self, scene, look),
+          (self) => drawLanes(self, lanes, look),
+        ],
         setCursor: [showReadout],
       },
     };
@@ -90,6 +94,7 @@ function legendItems({ outlook, isLive, readings, unit }) {
     readings.some(({ source }) => source === "fingerstick") && item("fingerstick", "Fingerstick"),
     !isLive && item("later", "What happened"),
     outlook.forecast && [item("forecast", "Forecast"), item("band", "Likely range")],
+    outlook.forecast?.therapySource && item("untreated", "If untreated (not the forecast)"),
     item("target", `Target ${unit.text(TARGET_LOW_MG_DL)} to ${unit.text(TARGET_HIGH_MG_DL)}`),
     h("li.hint.wide-only", "Click the chart to look back"),
   ];

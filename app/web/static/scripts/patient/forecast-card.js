@@ -6,6 +6,7 @@ import { TARGET_LOW_MG_DL, rangeOf } from "../common/units.js";
 import { MISSING, ago } from "../common/words.js";
 import { glucoseChart } from "./chart.js";
 import { horizonTiles } from "./horizons.js";
+import { onBoard } from "./on-board.js";
 import { recordsTable } from "./records-table.js";
 
 const RANGES = { below: "Below range", within: "In range", above: "Above range" };
@@ -49,7 +50,7 @@ export function forecastCard(zone, spanSwitch, pick, signal) {
     const { forecast } = scene.outlook;
     element.classList.toggle("is-past", !scene.isLive);
     fill(newest, newestReading(scene));
-    fill(horizons, forecast && horizonTiles(scene));
+    fill(horizons, forecast && [horizonTiles(scene), onBoard(scene)]);
     fill(provenance, forecast && describe(forecast, scene.unit));
     chart.show(scene);
     showRecords();

@@ -8,15 +8,22 @@ import { duration, sentence } from "../common/words.js";
 
 // Models learn from people who treated their lows.
 const TREATED_LOWS = "A forecast that rises again does not mean that a low will pass by itself.";
+// A graver warning stands alone, so that it is the one that is read.
+const IMPLIES = {
+  urgent_low: ["low_now"],
+  low_now: ["low_soon", "night_low"],
+  excess_insulin: ["night_low"],
+  low_soon: ["night_low"],
+};
 
 /** A warning that is no longer current is still told, but never as an alarm. */
 export function warningNotices({ outlook, isLive, atS, zone }) {
-  const isLowNow = outlook.warnings.some(({ code }) => code === "low_now");
-  const warnings = outlook.warnings.filter(({ code }) => !(isLowNow && code === "low_soon"));
+  const implied = outlook.warnings.flatMap(({ code }) => IMPLIES[code] ?? []);
+  const warnings = outlook.warnings.filter(({ code }) => !implied.includes(code));
   return warnings.map(({ code, detail }) => {
     const { title, tone } = WARNINGS[code] ?? { title: "Warning", tone: "high" };
     if (isLive && !outlook.isOutdated) {
-      return notice(tone, title, h("p", detail, tone === "low" && outlook.forecast && ` ${TREATED_LOWS}`));
+      return notice(tone, title, h("p", detail, tone === "low" && code !== "excess_insulin" && outlook.forecast && ` ${TREATED_LOWS}`));
     }
     return notice(`${tone}.former`, `Warning at ${zone.time(atS)}: ${title.toLowerCase()}`, h("p", detail));
   });

@@ -13,6 +13,7 @@ import { importCard } from "./import-card.js";
 import { momentPicker } from "./moment-picker.js";
 import { situationNotices, warningNotices } from "./notices.js";
 import { loadSnapshot } from "./snapshot.js";
+import { settingsCard } from "./settings-card.js";
 import { trackRecordCard } from "./track-record.js";
 
 const REFRESH_S = 30;
@@ -58,7 +59,9 @@ export async function patientView({ api, mayWrite }, patientId, firstAtS, signal
   function reloadAll() {
     refresher.refresh();
     trackRecord.reload();
+    settings.reload();
   }
+  const settings = settingsCard(api, patient, { zone, mayWrite, onChange: reloadAll }, signal);
   return h(
     "div.view",
     h(
@@ -69,6 +72,7 @@ export async function patientView({ api, mayWrite }, patientId, firstAtS, signal
     warnings,
     situation,
     forecast.element,
+    settings.element,
     trackRecord.element,
     mayWrite && importCard(api, patient, { onChange: reloadAll, showMoment: picker.pick }, signal),
   );
