@@ -1,4 +1,4 @@
-"""Score persistence, AR2, LightGBM and a bundle's methods side by side on a folder of histories, as Markdown.
+"""Score persistence, damped, AR2, LightGBM and a bundle's methods side by side on a folder of histories, as Markdown.
 
     python -m benchmarks.accuracy FOLDER
 
@@ -19,12 +19,12 @@ from glucose.formats import FormatError
 from glucose.formats.arguments import add_read_arguments, read_options
 from models.bundle import Bundle, BundleError, Forecaster, read_bundle_file
 from models.provenance import days_trained_on
-from models.scoring import Replay, replay, score_high_soon, score_low_soon
+from models.scoring import Replay, replay, score_early_warning, score_high_soon, score_low_soon
 from training.commands.arguments import bundle_path
 from training.errors import TrainingError
 from training.people import INDEX_NAME, Person, find_people
 from training.reports.evaluation import ALL_METHODS, YARDSTICKS, choose_methods, replay_methods
-from training.reports.score_tables import warnings_table
+from training.reports.score_tables import early_warning_table, warnings_table
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -82,6 +82,7 @@ def _blocks(args: argparse.Namespace) -> Iterator[str]:
     yield confidence_table(method, own).as_markdown()
     yield groups_table(method, _groups(people, own, transfer, bundle.forecasters[method])).as_markdown()
     yield warnings_table(score_low_soon(own), score_high_soon(own)).as_markdown()
+    yield early_warning_table(score_early_warning(own)).as_markdown()
     effects = defaultdict(list)
     for person in people:
         if logs_doses(person.history):

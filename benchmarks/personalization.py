@@ -17,11 +17,11 @@ import numpy as np
 from glucose.formats import ReadOptions
 from glucose.history import History
 from models.bundle import Bundle, read_bundle, shipped_bundle
-from models.scoring import Replay, replay, score_horizon, score_low_soon
+from models.scoring import TRIVIAL, Replay, replay, score_horizon, score_low_soon
 from training.errors import TrainingError
 from training.people import find_people
 from training.personalize import personalize
-from training.reports.score_tables import at_horizons
+from training.reports.score_tables import MAIN_HEADINGS, at_horizons, main_cells
 from training.reports.table import Table, figure
 from training.settings import Settings
 
@@ -51,15 +51,14 @@ def gains_table(outcomes: Sequence[Outcome]) -> Table:
         "shipped": [one.shipped for one in outcomes],
         "personal for everyone": [one.personal for one in outcomes],
         f"personal where accepted ({accepted})": [one.personal if one.accepted else one.shipped for one in outcomes],
-    }
-    columns = {"RMSE": "rmse", "AP %": "ap_percent", "EP %": "ep_percent", "band %": "band_coverage_percent"}
+    } | {name: [rival(one.shipped) for one in outcomes] for name, rival in TRIVIAL.items()}
     rows = []
     for policy, replays in policies.items():
         scores = [score_horizon(replays, minutes) for minutes in HORIZONS_MINUTES]
-        cells = [at_horizons(scores, field, 2) for field in columns.values()]
         lows = score_low_soon(replays)
-        rows.append([policy, *cells, figure(lows.caught_percent, 1), figure(lows.false_alarms_per_day, 2)])
-    headings = ["model", *columns, "lows caught %", "false alarms a day"]
+        alarms = [figure(lows.caught_percent, 1), figure(lows.false_alarms_per_day, 2)]
+        rows.append([policy, *main_cells(scores), at_horizons(scores, "band_coverage_percent"), *alarms])
+    headings = ["model", *MAIN_HEADINGS, "band %", "lows caught %", "false alarms a day"]
     return Table(f"{len(outcomes)} people's latest days, at 30 / 60 / 120 minutes", headings, rows)
 
 

@@ -12,6 +12,7 @@ from models.provenance import days_trained_on
 from models.scoring import HorizonScores, replay, score_horizon
 from training.errors import TooLittleDataError, TrainingError
 from training.fit import fit_bundle
+from training.reports.table import figure
 from training.settings import Settings
 
 MIN_DAYS = 14
@@ -52,6 +53,7 @@ class Comparison:
             lines.append(
                 f"  {old.horizon_minutes:3} min   RMSE {old.rmse:5.1f} -> {new.rmse:5.1f} mg/dL"
                 f"   EP {old.ep_percent:4.1f} -> {new.ep_percent:4.1f}%"
+                f"   in lows {' -> '.join(figure(each.regions['hypo'].ep_percent, 0) for each in (old, new))}%"
                 f"   band covers {old.band_coverage_percent:.0f} -> {new.band_coverage_percent:.0f}%"
             )
         return "\n".join(lines)

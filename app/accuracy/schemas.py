@@ -6,7 +6,7 @@ from pydantic import Field
 
 from app.plumbing.routing import NoticeReply
 from glucose.units import Unit
-from models.scoring.figures import Scores
+from models.scoring.figures import HorizonScores, Scores
 
 
 class TrackRecord(Scores):
@@ -19,6 +19,8 @@ class TrackRecord(Scores):
     """Of `rmse`, `rmse_persistence`, `mae` and `drmse`."""
     methods: list[str]
     """Those that answered, the most used first."""
+    yardsticks: dict[str, list[HorizonScores]]
+    """`persistence` and `damped`, at the same origins."""
     overlaps_training: bool
     """The model was fitted or calibrated on part of this period, so the figures flatter it."""
     training_days: list[date]

@@ -15,9 +15,10 @@ from app.plumbing.times import Period
 from glucose.clock import DAY_S, to_datetime
 from glucose.units import Unit
 from models.bundle import shipped_bundle
+from models.horizons import HORIZONS_MINUTES
 from models.provenance import days_trained_on
 from models.results import Forecasts, Refusal
-from models.scoring import line_up, score
+from models.scoring import TRIVIAL, line_up, score, score_horizon
 from models.scoring.figures import MIN_POINTS, HorizonScores
 
 _GLUCOSE_FIGURES = ("rmse", "rmse_persistence", "mae", "drmse")
@@ -36,6 +37,10 @@ def track_record(backtest: Backtest, patient: Patient, period: Period, unit: Uni
         unit=unit,
         methods=[method for method, _ in Counter(each.method for each in answered.forecaster).most_common()],
         horizons=[_converted(horizon, unit) for horizon in scores.horizons],
+        yardsticks={
+            name: [_converted(score_horizon([rival(replay)], minutes), unit) for minutes in HORIZONS_MINUTES]
+            for name, rival in TRIVIAL.items()
+        },
         low_soon=scores.low_soon,
         high_soon=scores.high_soon,
         overlaps_training=bool(training_days),

@@ -7,14 +7,13 @@ from numpy.typing import NDArray
 
 from benchmarks.forecast_quality.dose_effects import PROBES
 from glucose.metrics.errors import mean
-from models.scoring import HorizonScores, Replay, ar2, persistence, score_horizon
-from training.reports.score_tables import at_horizons
+from models.scoring import TRIVIAL, HorizonScores, Replay, ar2, score_horizon
+from training.reports.score_tables import MAIN_HEADINGS, at_horizons, main_cells
 from training.reports.table import Table, figure
 
 SHOWN_MINUTES = (30, 60, 120)
 
 _AT = f"at {' / '.join(map(str, SHOWN_MINUTES))} minutes"
-_MAIN = {"RMSE, mg/dL": "rmse", "AP %": "ap_percent", "EP %": "ep_percent"}
 # Batches of different sizes differ by about this much in float32.
 _ROUNDING_MG_DL = 0.001
 
@@ -23,16 +22,16 @@ def _horizons(replays: Sequence[Replay]) -> list[HorizonScores]:
     return [score_horizon(replays, minutes) for minutes in SHOWN_MINUTES]
 
 
-def _cells(horizons: Sequence[HorizonScores], *more_fields: str) -> list[str]:
-    return [at_horizons(horizons, field) for field in (*_MAIN.values(), *more_fields)]
+def _cells(horizons: Sequence[HorizonScores]) -> list[str]:
+    return [*main_cells(horizons), at_horizons(horizons, "band_coverage_percent")]
 
 
 def overall_table(replays: Mapping[str, Sequence[Replay]]) -> Table:
     rows = []
     for name, own in replays.items():
         horizons = _horizons(own)
-        rows.append([name, *_cells(horizons, "band_coverage_percent"), figure(horizons[0].answered_percent)])
-    return Table(f"Overall, {_AT}", ["method", *_MAIN, "band covers %", "answered %"], rows)
+        rows.append([name, *_cells(horizons), figure(horizons[0].answered_percent)])
+    return Table(f"Overall, {_AT}", ["method", *MAIN_HEADINGS, "band covers %", "answered %"], rows)
 
 
 def confidence_table(method: str, replays: Sequence[Replay]) -> Table:
@@ -49,7 +48,6 @@ def confidence_table(method: str, replays: Sequence[Replay]) -> Table:
         row("flagged `low`, %", lambda at: at.flags["low"].share_percent),
         row("EP when `low`, %", lambda at: at.flags["low"].ep_percent),
         row("AUROC of the chance of EP", lambda at: at.flag_auroc, 3),
-        row("EP in hypoglycaemia, %", lambda at: at.regions["hypo"].ep_percent),
         row("AUROC of `low_risk`", lambda at: at.low_auroc, 3),
         ["AUROC of AR2's lowest point", *(figure(at.low_auroc, 3) for at in rival)],
     ]
@@ -59,10 +57,9 @@ def confidence_table(method: str, replays: Sequence[Replay]) -> Table:
 def groups_table(method: str, groups: Mapping[str, Sequence[Replay]]) -> Table:
     rows = []
     for name, own in groups.items():
-        yardstick = _horizons([*map(persistence, own)])
-        beside = [at_horizons(yardstick, field) for field in ("rmse", "ep_percent")]
-        rows.append([name, str(len(own)), *_cells(_horizons(own), "band_coverage_percent"), *beside])
-    header = ["group", "people", *_MAIN, "band covers %", "persistence RMSE", "persistence EP %"]
+        rows.append([name, str(len(own)), *_cells(_horizons(own))])
+        rows += [[f"… {rival}", "", *_cells(_horizons([*map(made, own)]))] for rival, made in TRIVIAL.items()]
+    header = ["group", "people", *MAIN_HEADINGS, "band covers %"]
     return Table(f"{method} by group, {_AT}", header, rows)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from glucose.summary import SPAN_S
 from models.horizons import HORIZON_STEPS, STEP_MINUTES, TRAJECTORY_MINUTES
 from models.scoring.replays import Replay
 
@@ -14,6 +15,14 @@ AR2_RANGE_MG_DL = (36, 400)
 def persistence(replay: Replay) -> Replay:
     """No change."""
     return replay.rival(np.broadcast_to(replay.outcomes.mg_dl[:, None], replay.value.shape))
+
+
+def damped(replay: Replay) -> Replay:
+    """Half the newest reading, half the mean of the 14 days up to it. Useless, yet it wins on pooled CG-EGA."""
+    times_s, mg_dl = replay.outcomes.times_s, replay.outcomes.mg_dl
+    first, totals = np.searchsorted(times_s, times_s - SPAN_S, "right"), np.append(0, np.cumsum(mg_dl))
+    means = (totals[1:] - totals[first]) / (np.arange(len(times_s)) + 1 - first)
+    return replay.rival(np.broadcast_to((mg_dl + means)[:, None] / 2, replay.value.shape))
 
 
 def ar2(replay: Replay) -> Replay:
@@ -32,3 +41,7 @@ def ar2(replay: Replay) -> Replay:
         low_risk=-np.minimum.accumulate(path, axis=1)[:, HORIZON_STEPS],
         high_risk=np.maximum.accumulate(path, axis=1)[:, HORIZON_STEPS],
     )
+
+
+# These two stand beside ours in every table.
+TRIVIAL = {"persistence": persistence, "damped": damped}

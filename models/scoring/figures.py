@@ -78,6 +78,16 @@ class WarningScores(AlarmScores):
     """Nightscout's AR2, set to raise as many false alarms."""
 
 
+class EarlyWarningScores(Document):
+    """Lows warned of at least 15 minutes early, with each forecaster set to one false alarm a day."""
+
+    lows: int
+    caught_percent: Figure
+    ar2_caught_percent: Figure
+    threshold_caught_percent: Figure
+    """An alarm on the newest reading alone."""
+
+
 class Scores(Document):
     horizons: list[HorizonScores]
     low_soon: WarningScores

@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 
 from glucose.levels import HIGH_MG_DL, LOW_MG_DL
 from glucose.metrics.alarms import AlarmRecord, Watch, alarm_record, threshold_for
+from glucose.metrics.early_warning import Wearer, caught_early
+from glucose.metrics.errors import mean
 from models.horizons import HORIZONS_MINUTES
 from models.scoring.baselines import ar2
-from models.scoring.figures import AlarmScores, WarningScores
+from models.scoring.figures import AlarmScores, EarlyWarningScores, WarningScores
 from models.scoring.replays import Replay
 from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE, HIGH_SOON_COLUMN, LOW_SOON_COLUMN
 
@@ -29,6 +31,19 @@ def score_high_soon(replays: Sequence[Replay], chance: float = DEFAULT_HIGH_SOON
         return _watch(replay, replay.outcomes.mg_dl > HIGH_MG_DL, replay.high_risk, HIGH_SOON_COLUMN)
 
     return _score(replays, watch, chance)
+
+
+def score_early_warning(replays: Sequence[Replay]) -> EarlyWarningScores:
+    def caught(risk_of: Callable[[Replay], NDArray[np.float64]]) -> NDArray[np.bool_]:
+        return caught_early([Wearer(each.outcomes.times_s, each.outcomes.mg_dl, risk_of(each)) for each in replays])
+
+    own = caught(lambda replay: np.where(replay.answered, replay.low_risk[:, LOW_SOON_COLUMN], np.nan))
+    return EarlyWarningScores(
+        lows=len(own),
+        caught_percent=100 * mean(own),
+        ar2_caught_percent=100 * mean(caught(lambda replay: ar2(replay).low_risk[:, LOW_SOON_COLUMN])),
+        threshold_caught_percent=100 * mean(caught(lambda each: np.where(each.answered, -each.outcomes.mg_dl, np.nan))),
+    )
 
 
 def _watch(replay: Replay, beyond: NDArray[np.bool_], risks: NDArray[np.float64], column: int) -> Watch:

@@ -14,7 +14,7 @@ from glucose.notice import Notice
 from models.bundle import Bundle
 from models.horizons import HORIZONS_MINUTES
 from models.provenance import days_trained_on
-from models.scoring import Replay, ar2, persistence, replay
+from models.scoring import TRIVIAL, Replay, ar2, replay
 from models.scoring.figures import MIN_POINTS, Document
 from models.scoring.replays import on_common_origins, pool_cases
 from training.errors import TrainingError
@@ -22,7 +22,7 @@ from training.predictions import Predictions, PredictionsError
 from training.reports.comparisons import Difference, Estimate, differences, estimates
 from training.reports.research_scores import ResearchScores, research_scores
 
-YARDSTICKS = {"persistence": persistence, "ar2": ar2}
+YARDSTICKS = TRIVIAL | {"ar2": ar2}
 ALL_METHODS = "all"
 
 

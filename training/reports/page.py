@@ -7,13 +7,14 @@ from importlib.resources import files
 
 from matplotlib.figure import Figure
 
+from models.scoring import TRIVIAL
 from training.reports.comparison_tables import comparison_tables
 from training.reports.day_plot import day_of_forecasts, typical_day
 from training.reports.evaluation import Evaluation
 from training.reports.grid_plots import MAX_POINTS, error_grids
 from training.reports.pictures import png
 from training.reports.reliability_plot import reliability_diagrams
-from training.reports.score_tables import detail_table, methods_table, people_table, warnings_table
+from training.reports.score_tables import alarm_tables, detail_table, methods_table, people_table
 
 _NOTES = """<h2>Reading the figures</h2>
 <p>AP, BE and EP are the accurate, benign and erroneous shares of the continuous glucose error-grid analysis (CG-EGA),
@@ -48,7 +49,7 @@ def render_page(evaluation: Evaluation) -> str:
 
 
 def _method_section(evaluation: Evaluation, method: str) -> Iterator[str]:
-    own, yardstick = (evaluation.report.methods[name] for name in (method, "persistence"))
+    own, *yardsticks = (evaluation.report.methods[name] for name in (method, *TRIVIAL))
     yield f"<h2>{escape(method)}</h2>"
     scored_minutes = [at.horizon_minutes for at in own.overall.horizons if at.count]
     if not scored_minutes:
@@ -63,13 +64,12 @@ def _method_section(evaluation: Evaluation, method: str) -> Iterator[str]:
         )
     if any(own.ep_reliability.values()) or any(own.low_reliability.values()):
         yield _picture("Reliability", "Above the diagonal, the method understates a risk.", reliability_diagrams(own))
-    if own.overall.low_soon and own.overall.high_soon:
-        yield warnings_table(own.overall.low_soon, own.overall.high_soon).as_html()
-    yield detail_table("Every figure", own.overall, yardstick.overall).as_html()
+    yield from (table.as_html() for table in alarm_tables(own.overall))
+    yield detail_table("Every figure", own.overall, *(each.overall for each in yardsticks)).as_html()
     if len(own.people) > 1:
         yield people_table(evaluation.report, method).as_html()
         for person, scores in own.people.items():
-            table = detail_table(person, scores, yardstick.people[person]).as_html()
+            table = detail_table(person, scores, *(each.people[person] for each in yardsticks)).as_html()
             yield f"<details><summary>Every figure for {escape(person)}</summary>{table}</details>"
 
 

@@ -13,7 +13,16 @@ from glucose.metrics.protocol import truth_at
 from glucose.metrics.timing import time_gain_minutes
 from glucose.metrics.zones import Zone
 from models.horizons import HORIZONS_MINUTES, STEP_MINUTES
-from models.scoring import HorizonScores, Replay, WarningScores, score_high_soon, score_horizon, score_low_soon
+from models.scoring import (
+    EarlyWarningScores,
+    HorizonScores,
+    Replay,
+    WarningScores,
+    score_early_warning,
+    score_high_soon,
+    score_horizon,
+    score_low_soon,
+)
 from models.scoring.figures import MIN_POINTS, Document, Figure, LabelShares
 from models.scoring.replays import Points
 from models.scoring.summary import across_people, measure, percent, shares_by_region
@@ -55,6 +64,7 @@ class ResearchScores(Document):
     low_soon: WarningScores | None
     """None for a forecaster that states no risks."""
     high_soon: WarningScores | None
+    early_warning: EarlyWarningScores | None = None
 
 
 def research_scores(replays: Sequence[Replay]) -> ResearchScores:
@@ -63,6 +73,7 @@ def research_scores(replays: Sequence[Replay]) -> ResearchScores:
         horizons=[research_horizon_scores(replays, minutes) for minutes in HORIZONS_MINUTES],
         low_soon=score_low_soon(replays) if states_chances else None,
         high_soon=score_high_soon(replays) if states_chances else None,
+        early_warning=score_early_warning(replays) if states_chances else None,
     )
 
 

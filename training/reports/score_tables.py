@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from models.scoring import HorizonScores, WarningScores
+from models.scoring import TRIVIAL, EarlyWarningScores, HorizonScores, WarningScores
 from models.scoring.figures import AlarmScores
 from training.reports.comparison_tables import comparison_tables
 from training.reports.evaluation import Report
@@ -11,13 +11,15 @@ from training.reports.table import NO_FIGURE, Table, figure
 
 _Line = tuple[str, str]
 
+# Pooled figures forgive missing every low, so the regions always stand beside them.
+MAIN_HEADINGS = ("RMSE, mg/dL", "AP %", "EP %", "EP % in hypo", "EP % in eu", "EP % in hyper")
+
 
 def summary_tables(report: Report) -> Iterator[Table]:
     """The first method in full, and last, where a terminal leaves it in view, every method side by side."""
     method, own = next(iter(report.methods.items()))
-    yield detail_table(method, own.overall, report.methods["persistence"].overall)
-    if own.overall.low_soon and own.overall.high_soon:
-        yield warnings_table(own.overall.low_soon, own.overall.high_soon)
+    yield detail_table(method, own.overall, *(report.methods[name].overall for name in TRIVIAL))
+    yield from alarm_tables(own.overall)
     if len(own.people) > 1:
         yield people_table(report, method)
     yield from comparison_tables(report)
@@ -25,16 +27,18 @@ def summary_tables(report: Report) -> Iterator[Table]:
 
 
 def comparison_table(title: str, first_column: str, rows: Mapping[str, Sequence[HorizonScores]]) -> Table:
-    """The three figures that matter most, each at every horizon given."""
+    """The figures that matter most, each at every horizon given."""
     minutes = " / ".join(str(at.horizon_minutes) for at in next(iter(rows.values())))
     return Table(
         f"{title}, at {minutes} minutes",
-        [first_column, "RMSE, mg/dL", "AP %", "EP %"],
-        [
-            [name, *(at_horizons(horizons, field) for field in ("rmse", "ap_percent", "ep_percent"))]
-            for name, horizons in rows.items()
-        ],
+        [first_column, *MAIN_HEADINGS],
+        [[name, *main_cells(horizons)] for name, horizons in rows.items()],
     )
+
+
+def main_cells(horizons: Sequence[HorizonScores]) -> list[str]:
+    pooled = [at_horizons(horizons, field) for field in ("rmse", "ap_percent", "ep_percent")]
+    return pooled + [" / ".join(figure(at.regions[name].ep_percent) for at in horizons) for name in horizons[0].regions]
 
 
 def at_horizons(horizons: Sequence[HorizonScores], field: str, decimals: int = 1) -> str:
@@ -49,8 +53,25 @@ def people_table(report: Report, method: str) -> Table:
     rows = {}
     for person, own in report.methods[method].people.items():
         rows[person] = own.horizons
-        rows[f"{person}, persistence"] = report.methods["persistence"].people[person].horizons
+        rows |= {f"{person}, {name}": report.methods[name].people[person].horizons for name in TRIVIAL}
     return comparison_table(f"{method} by person", "person", rows)
+
+
+def alarm_tables(scores: ResearchScores) -> Iterator[Table]:
+    if scores.low_soon and scores.high_soon:
+        yield warnings_table(scores.low_soon, scores.high_soon)
+    if scores.early_warning:
+        yield early_warning_table(scores.early_warning)
+
+
+def early_warning_table(scores: EarlyWarningScores) -> Table:
+    rows = [
+        ["low_risk", figure(scores.caught_percent)],
+        ["AR2's lowest point", figure(scores.ar2_caught_percent)],
+        ["the newest reading", figure(scores.threshold_caught_percent)],
+    ]
+    title = f"Of {scores.lows} lows, those warned of 15 minutes early, at one false alarm a day"
+    return Table(title, ["alarm on", "caught %"], rows)
 
 
 def warnings_table(low_soon: WarningScores, high_soon: WarningScores) -> Table:
@@ -65,18 +86,19 @@ def warnings_table(low_soon: WarningScores, high_soon: WarningScores) -> Table:
     return Table("Warnings", ["warning", "events", "caught %", "median lead, min", "false alarms a day"], rows)
 
 
-def detail_table(title: str, scores: ResearchScores, yardstick: ResearchScores) -> Table:
-    """Every figure, with the yardstick's in brackets."""
+def detail_table(title: str, scores: ResearchScores, *yardsticks: ResearchScores) -> Table:
+    """Every figure, with those of the `TRIVIAL` forecasters in brackets."""
     rows: list[list[str]] = []
-    for own, other in zip(_by_figure(scores), _by_figure(yardstick), strict=True):
+    for own, *others in zip(*map(_by_figure, (scores, *yardsticks)), strict=True):
         name, first_cell = own[0]
-        cells = [
-            cell if beside == NO_FIGURE else f"{cell} ({beside})"
-            for (_, cell), (_, beside) in zip(own, other, strict=True)
-        ]
+        cells = [_with_beside(*(cell for _, cell in lines)) for lines in zip(own, *others, strict=True)]
         rows.append([name, *cells] if first_cell else [name])
     header = ["minutes ahead", *(str(at.horizon_minutes) for at in scores.horizons)]
-    return Table(f"{title} (persistence in brackets)", header, rows)
+    return Table(f"{title} ({'; '.join(list(TRIVIAL)[: len(yardsticks)])} in brackets)", header, rows)
+
+
+def _with_beside(cell: str, *beside: str) -> str:
+    return f"{cell} ({'; '.join(beside)})" if set(beside) - {NO_FIGURE} else cell
 
 
 def _by_figure(scores: ResearchScores) -> Iterator[tuple[_Line, ...]]:

@@ -36,6 +36,7 @@ class Body:
         self.weight_kg: float = row["BW"]
         self.basal_u_per_h: float = row["u2ss"] * row["BW"] / 100
         self.carb_ratio_g_per_u: float = _table("Quest.csv")[name]["CR"]
+        self.sensitivity_mg_dl: float = _table("Quest.csv")[name]["CF"]
 
     @property
     def glucose_mg_dl(self) -> float:

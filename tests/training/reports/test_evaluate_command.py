@@ -28,14 +28,14 @@ def test_evaluate_writes_a_table_json_a_self_contained_page_and_a_picture(tmp_pa
     assert main(["evaluate", "shipped", *map(str, [odd, *twins, odd]), "--out", str(out)]) == 0
 
     methods = json.loads((out / "scores.json").read_bytes(), parse_constant=pytest.fail)["methods"]
-    assert list(methods) == [default, "persistence", "ar2"]
+    assert list(methods) == [default, "persistence", "damped", "ar2"]
     assert list(methods[default]["people"]) == ["Zoë & co", *map(str, twins)]
     assert methods[default]["people"]["Zoë & co"]["horizons"][0]["ap_percent"] > 50
-    own, yardstick = (methods[name]["overall"]["horizons"][0] for name in (default, "persistence"))
+    own, yardstick, damped = (methods[name]["overall"]["horizons"][0] for name in (default, "persistence", "damped"))
     assert own["rmse_persistence"] == yardstick["rmse"]
 
     page, printed = (out / "report.html").read_text("utf-8"), capsys.readouterr().out
-    beside = f"{own['rmse']:.1f} ({yardstick['rmse']:.1f})"
+    beside = f"{own['rmse']:.1f} ({yardstick['rmse']:.1f}; {damped['rmse']:.1f})"
     assert beside in page and beside in printed
     assert "Zoë &amp; co" in page and "Zoë & co" not in page
     tags = Tags(page).found

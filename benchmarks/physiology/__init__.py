@@ -1,0 +1,1 @@
+"""`untreated` and `on_board` beside other people's code."""
