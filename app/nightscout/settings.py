@@ -24,6 +24,7 @@ from glucose.formats.nightscout.therapies import profile_problem, therapies_betw
 from glucose.notice import Notice
 from glucose.therapy import Therapy, TherapySource
 
+UNUSABLE_SETTINGS = "unusable_settings"
 # A first sync sends years of them, one a request. Settings from before this many of a kind stay as they were made.
 MAX_SWITCHES = 200
 # Temporary switches can overlap, so one from before the last may still be running.
@@ -64,7 +65,7 @@ async def refresh_settings(connection: AsyncConnection, patient: Patient, since_
 def settings_warnings(store: Document, patient: Patient) -> list[Notice]:
     profile = Profile.in_store(Fields(store))
     problem = profile_problem(profile, patient.unit) if profile.sensitivity or profile.carb_ratio_g else None
-    return [Notice("unusable_settings", f"This profile gives no therapy settings: {problem}.")] if problem else []
+    return [Notice(UNUSABLE_SETTINGS, f"This profile gives no therapy settings: {problem}.")] if problem else []
 
 
 def _repeats(therapy: Therapy, last: Therapy | None) -> bool:

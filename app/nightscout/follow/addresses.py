@@ -7,31 +7,33 @@ from contextlib import suppress
 import httpx
 
 from app.errors import CommandError
-from app.nightscout.follow.remote import Remote
+from app.nightscout.follow.link import Link
+from app.nightscout.follow.remote import Source, Target
 from app.settings import data_folder
 
 _THIS_MACHINE = ("127.0.0.1", "::1", "localhost")
 
 
-def open_site(address: str, token: str | None) -> Remote:
-    url = _parsed_url(address, "NIGHTSCOUT_URL")
-    token = token or url.params.get("token") or os.environ.get("NIGHTSCOUT_TOKEN")
-    return Remote(
-        url,
-        headers={"api-secret": hashlib.sha1(url.username.encode()).hexdigest()} if url.username else {},
-        query={"token": _checked(token, "the site's token")} if token else {},
-        if_refused="set NIGHTSCOUT_TOKEN to one of its access tokens with the role `readable`",
-    )
+def open_site(
+    address: str,
+    token: str | None,
+    address_name: str = "NIGHTSCOUT_URL",
+    token_name: str = "NIGHTSCOUT_TOKEN",
+    default_token: str | None = None,
+) -> Source:
+    url = _parsed_url(address, address_name)
+    token = token or url.params.get("token") or default_token
+    headers = {"api-secret": hashlib.sha1(url.username.encode()).hexdigest()} if url.username else {}
+    query = {"token": _checked(token, "the site's token")} if token else {}
+    if_refused = f"set {token_name} to one of its access tokens with the role `readable`"
+    return Source(Link(url, headers=headers, query=query, if_refused=if_refused))
 
 
-def open_service(address: str, patient_id: str, token: str | None) -> Remote:
+def open_service(address: str, patient_id: str, token: str | None) -> Target:
     url = _parsed_url(address, "--to")
-    return Remote(
-        url,
-        headers={"authorization": f"Bearer {_service_token(token, url)}"},
-        query={"patient": patient_id},
-        if_refused="set GLUCAST_TOKEN to the patient's write token",
-    )
+    headers = {"authorization": f"Bearer {_service_token(token, url)}"}
+    if_refused = "set GLUCAST_TOKEN to the patient's write token"
+    return Target(Link(url, headers=headers, query={"patient": patient_id}, if_refused=if_refused))
 
 
 def _parsed_url(text: str, name: str) -> httpx.URL:

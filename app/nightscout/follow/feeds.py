@@ -6,7 +6,7 @@ from datetime import UTC
 from typing import NamedTuple
 
 from app.nightscout.documents import Document, iso_ms
-from app.plumbing.times import parse_iso
+from app.plumbing.times import EARLIEST_S, LATEST_S, parse_iso
 from glucose.formats.documents import Fields
 from glucose.formats.nightscout import RecordError, entry_reading
 from glucose.plausibility import MAX_ANNOUNCED_AHEAD_S, MAX_CLOCK_SKEW_S
@@ -30,7 +30,8 @@ class Feed(NamedTuple):
     def positions_s(self, document: Document) -> Sequence[int]:
         """Where the site may sort it, the earliest first."""
         with suppress(ValueError, OverflowError):
-            return self.read_s(Fields(document).text(self.time_field))
+            times_s = self.read_s(Fields(document).text(self.time_field))
+            return [time_s for time_s in times_s if EARLIEST_S <= time_s < LATEST_S]
         return ()
 
     def position_s(self, document: Document) -> int | None:

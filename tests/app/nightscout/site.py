@@ -10,7 +10,7 @@ import re
 import secrets
 import time
 from datetime import datetime
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 from urllib.parse import parse_qsl, urlsplit
 
@@ -23,8 +23,8 @@ TIME_FIELDS = {"entries": "date", "treatments": "created_at", "profile": "startD
 OPERATORS = {None: operator.eq, "$gt": operator.gt, "$gte": operator.ge, "$lt": operator.lt, "$lte": operator.le}
 
 
-class Site(HTTPServer):
-    def __init__(self):
+class Site(ThreadingHTTPServer):
+    def __init__(self, poll_s=0.01):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.documents = {name: [] for name in TIME_FIELDS}
@@ -34,7 +34,7 @@ class Site(HTTPServer):
         self.served_zone = None
         # Given a request's path and query, it may return a status, headers and a body to answer with, or HANG_UP.
         self.fault = lambda path, query: None
-        Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+        Thread(target=self.serve_forever, args=(poll_s,), daemon=True).start()
 
     def __exit__(self, *_):
         self.shutdown()

@@ -46,7 +46,8 @@ def test_carbs_announced_ahead_are_shown_at_once_and_count_when_due(app):
     assert app.get("treatments") == announced
     before, due = before_and_when_due()
     assert before == without[0]
-    assert due[0] > without[1][0]
+    carbs_on_board, next_value = 1, 3
+    assert all(due[figure] > without[1][figure] for figure in (carbs_on_board, next_value))
 
 
 def test_a_reading_that_comes_back_seconds_later_does_not_flatten_the_trend(app):

@@ -76,6 +76,16 @@ def test_days_limits_the_backfill_and_can_widen_it_later(site, follow, live_app)
     assert (follow("--once", "--days", "20"), glucose(live_app)) == (0, [110, 101, 100])
 
 
+def test_a_switch_from_before_the_first_day_still_gives_the_settings(site, follow, live_app):
+    now_s = live_app.now_s
+    site.add("profile", profile(now_s - 90 * DAY, ("00:00", 1), sens=50, carbratio=10))
+    site.add("treatments", treatment(now_s - 60 * DAY, "Profile Switch", profile="Default", percentage=125))
+    site.add("treatments", bolus(now_s - 30 * DAY, 1))
+
+    assert (follow("--once", "--days", "15"), live_app.therapy(now_s)) == (0, (40, 8, 1.25))
+    assert live_app.history("insulin") == []
+
+
 def test_an_interrupted_backfill_goes_on_where_it_stopped(site, follow, live_app):
     now_s = live_app.now_s
     site.add("entries", *(entry(now_s - days * DAY, 100 + days) for days in range(40)))
