@@ -107,7 +107,7 @@ def utc_offset(document: Document, sent: str) -> Document:
     """The `utcOffset` field, in minutes, which keeps the sender's clock once its times are rewritten in UTC."""
     offset_s = None
     with suppress(RecordError):
-        offset_s = parse_stamp(sent)[1]
+        offset_s = parse_stamp(sent)[1] if sent else None
     return {"utcOffset": offset_s // 60 if offset_s else document.get("utcOffset", 0)}
 
 
