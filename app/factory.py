@@ -10,6 +10,8 @@ from starlette.middleware.cors import CORSMiddleware
 from app import VERSION, operations
 from app.access import routes as access
 from app.accuracy import routes as accuracy
+from app.alerts import routes as alerts
+from app.alerts.delivery import routes as subscriptions
 from app.demo import feed as demo
 from app.enrolment import routes as enrolment
 from app.enrolment import token_routes
@@ -39,6 +41,8 @@ ROUTES = (
     nightscout_v3.routes,
     watches.routes,
     history.routes,
+    alerts.routes,
+    subscriptions.routes,
     enrolment.routes,
     token_routes.routes,
     therapy.routes,
@@ -65,6 +69,7 @@ def create_app(settings: Settings) -> FastAPI:
         services = app.state.services = Services(settings)
         try:
             async with AsyncExitStack() as workers:
+                await workers.enter_async_context(services.alerts.running())
                 if settings.demo_token:
                     await workers.enter_async_context(
                         demo.kept_current(services.database, services.directory, services.writer)

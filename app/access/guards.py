@@ -33,6 +33,7 @@ def _admitting(*scopes: Scope) -> Guard:
 
 
 READ = _admitting("admin", "clinic", "write", "read")
+READ_BUT_NO_CLINIC = _admitting("admin", "write", "read")
 WRITE = _admitting("admin", "write")
 CLINIC = _admitting("admin", "clinic")
 ADMIN = _admitting("admin")

@@ -41,6 +41,7 @@ patients = Table(
     Column("low_soon_chance", Double),
     Column("high_soon_chance", Double),
     Column("night_low_chance", Double),
+    Column("no_data_minutes", Integer),
     Column("model_id", Text, index=True),
     # Counts changes to the history. Raising it is also how a writer locks the patient.
     Column("revision", BigInteger, nullable=False, server_default="0"),

@@ -3,6 +3,7 @@
 from app.access import audit, tokens
 from app.access.directory import Caller
 from app.access.guards import ADMIN, CLINIC, READ, WRITE
+from app.alerts import watches
 from app.database.connections import Database
 from app.nightscout.settings import refresh_settings
 from app.patients import store
@@ -71,6 +72,8 @@ async def change_patient(patient: Patient, caller: Caller, body: Body, database:
         changed = await store.change_patient(connection, patient, changes)
         if changed.zone != patient.zone:
             await refresh_settings(connection, changed)
+        if "no_data_minutes" in changes:
+            await watches.take_turn(connection, patient)
         await audit.record(connection, "patient_changed", patient.id, caller.token_id)
     return PatientReply.of(changed)
 

@@ -15,6 +15,7 @@ class Change(NamedTuple):
     collection: Collection
     first_s: int
     last_s: int
+    is_import: bool = False
 
 
 # Called once, last thing in the transaction of the changes, while their patients are locked.

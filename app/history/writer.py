@@ -50,14 +50,14 @@ class HistoryWriter:
         self._queues: WeakValueDictionary[int, Turns] = WeakValueDictionary()
 
     @asynccontextmanager
-    async def editing(self, patient: Patient) -> AsyncIterator[Editor]:
+    async def editing(self, patient: Patient, *, is_import: bool = False) -> AsyncIterator[Editor]:
         """One transaction, all or nothing, during which nobody else changes this patient's history."""
         # Queueing here first keeps one busy patient from taking every connection.
         queue = self._queues.setdefault(patient.key, Turns("edits", running=1, waiting=MAX_WAITING_FOR_ONE_PATIENT))
         await self._database.outwait_imports()
         async with changing(self._database, patient, queue) as (connection, revision):
             yield (editor := Editor(connection, patient, revision))
-            await self.announce(connection, editor.changes)
+            await self.announce(connection, [change._replace(is_import=is_import) for change in editor.changes])
 
     async def store_readings(
         self,

@@ -54,7 +54,7 @@ async def import_file(
     zone = ZoneInfo(options.timezone) if options.timezone else patient.zone
     read_options = ReadOptions(zone, options.unit, options.date_order, columns, options.person or None)
     parsed = await asyncio.to_thread(_parse, file, read_options)
-    async with writer.editing(patient) as editor:
+    async with writer.editing(patient, is_import=True) as editor:
         reply = await store.import_file(editor, parsed, dry_run=options.dry_run)
     return json_reply(reply | {"columns": _listed(parsed.columns)})
 

@@ -13,6 +13,9 @@ from models.warnings import DEFAULT_HIGH_SOON_CHANCE, DEFAULT_LOW_SOON_CHANCE, D
 ID_PATTERN = "^[A-Za-z0-9_-]{1,64}$"
 is_valid_id = re.compile(ID_PATTERN).fullmatch
 
+DEFAULT_NO_DATA_MINUTES = 20
+MAX_NO_DATA_MINUTES = 24 * 60
+
 PATIENT_COLUMNS = (
     "patient_key",
     "id",
@@ -22,6 +25,7 @@ PATIENT_COLUMNS = (
     "high_soon_chance",
     "model_id",
     "night_low_chance",
+    "no_data_minutes",
 )
 PATIENT_COLUMNS_SQL = ", ".join(f"patients.{name}" for name in PATIENT_COLUMNS)
 PATIENTS_BY_ID = Statement(
@@ -41,6 +45,7 @@ class Patient(NamedTuple):
     model_id: str | None
     """The assigned bundle, or None for the shipped one."""
     night_low_chance: float = DEFAULT_NIGHT_LOW_CHANCE
+    no_data_minutes: int = DEFAULT_NO_DATA_MINUTES
 
     @classmethod
     def from_columns(
@@ -53,11 +58,12 @@ class Patient(NamedTuple):
         high: float | None,
         model_id: str | None,
         night: float | None,
+        no_data: int | None,
     ) -> "Patient":
         low = DEFAULT_LOW_SOON_CHANCE if low is None else low
         high = DEFAULT_HIGH_SOON_CHANCE if high is None else high
         night = DEFAULT_NIGHT_LOW_CHANCE if night is None else night
-        return cls(key, name, _zone(zone), Unit(unit), low, high, model_id, night)
+        return cls(key, name, _zone(zone), Unit(unit), low, high, model_id, night, no_data or DEFAULT_NO_DATA_MINUTES)
 
     @property
     def clock(self) -> ZoneClock:

@@ -50,6 +50,10 @@ class Body:
         self.is_light = True
 
     @property
+    def is_empty(self) -> bool:
+        return not self._file.seek(0, io.SEEK_END)
+
+    @property
     def _max_framed_bytes(self) -> int:
         return self._max_bytes + MULTIPART_FRAMING_BYTES * self._is_form
 

@@ -53,11 +53,12 @@ FLEET = Work("fleet", connections=1, deadline_s=60, running=4, waiting=2048, can
 HEAVY = Work(
     "heavy", connections=2, deadline_s=3600, silence_s=120, lock_wait_s=2, running=2, waiting=128, can_be_long=True
 )
-# No route declares these two: the batches that live requests share, and whatever runs outside a request.
+# No route declares these: the batches that live requests share, alerts, and whatever else runs outside a request.
 BATCH = Work("batch", connections=5, deadline_s=4)
+ALERTS = Work("alerts", connections=2, deadline_s=8, lock_wait_s=0.5)
 BACKGROUND = Work("background", connections=2, deadline_s=120, silence_s=20, can_be_long=True)
 
-KINDS = (LIVE, SMALL, FLEET, HEAVY, BATCH, BACKGROUND)
+KINDS = (LIVE, SMALL, FLEET, HEAVY, BATCH, ALERTS, BACKGROUND)
 
 
 class Job(NamedTuple):

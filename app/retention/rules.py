@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from sqlalchemy import BigInteger, Column, ColumnElement, bindparam, exists, true
 
+from app.alerts.tables import alerts
 from app.database import tables
 from app.nightscout import tables as nightscout
 from app.nightscout.reports import PROFILES
@@ -45,6 +46,7 @@ RULES = (
         _CUTOFF_MS,
         _has_no_record & (_is_no_switch | _superseded(_treatments.time_ms, _CUTOFF_MS, "role")),
     ),
+    Rule(alerts.c.raised_s, CUTOFF_S, alerts.c.cleared_s.is_not(None)),
     Rule(
         _reports.time_ms,
         _CUTOFF_MS,
@@ -52,5 +54,15 @@ RULES = (
     ),
 )
 # A foreign key takes these with their record. An import's receipt goes with its last record.
-FOLLOWING = ("nightscout_entries", "imports")
-KEPT = ("patients", "tokens", "clinic_tokens", "bundles", "assignments", "audit")
+FOLLOWING = ("nightscout_entries", "imports", "deliveries")
+KEPT = (
+    "patients",
+    "tokens",
+    "clinic_tokens",
+    "bundles",
+    "assignments",
+    "audit",
+    "subscriptions",
+    "watches",
+    "alert_marks",
+)

@@ -7,6 +7,7 @@ from fastapi import Response
 from starlette.routing import Mount
 
 from app.access.guards import ADMIN
+from app.alerts.streams import Streams
 from app.factory import create_app
 from app.plumbing.middleware import Supervisor
 from app.plumbing.routes import Routes
@@ -31,6 +32,7 @@ PUBLIC = {
 OWN_PATIENT = re.compile(
     r"GET /v1/me|(GET|PATCH) /v1/patients/\{patient_id\}"
     r"|\w+ /v1/patients/\{patient_id\}/(readings|insulin|carbs|imports|export|forecast|backtest|accuracy|therapy)(/.+)?"
+    r"|\w+ /v1/patients/\{patient_id\}/(alerts|events)(/.+)?"
 )
 # Nightscout's clients ask these two before they have a secret, so they answer without saying anything of a patient.
 ASKED_WITHOUT_A_SECRET = {
@@ -56,6 +58,11 @@ def says_something_of_the_victim(reply):
     return re.search(r"victim|mmol|\b333\b", re.sub(r'"serverTime\w*":[^,]*', "", reply.text))
 
 
+async def no_events(*_):
+    """A test client reads a reply to its end."""
+    yield b""
+
+
 @pytest.fixture
 def victim(client):
     patient = enrol(client, "victim", unit="mmol/L")
@@ -67,8 +74,9 @@ def victim(client):
 
 
 @pytest.fixture
-def walk(client, victim):
+def walk(client, victim, monkeypatch):
     """Gives `(route, reply)` for every guarded route, aimed at the victim, who must come out unchanged."""
+    monkeypatch.setattr(Streams, "_events", no_events)
     routes = [route for route in client.app.routes if route.path not in PUBLIC]
     assert not [route.path for route in routes if isinstance(route, Mount)], "a mount has no guard"
     assert set(client.app.openapi()["paths"]) - PUBLIC <= {route.path_format for route in routes}
@@ -136,6 +144,8 @@ def test_a_read_only_token_reads_its_own_patient_and_changes_nothing(client, vic
             assert reply.status_code == nightscout_status_for_a_reader(route), route
         elif OWN_PATIENT.fullmatch(route) and route.startswith("GET"):
             assert reply.status_code in (200, 409), route
+        elif route.endswith("/acknowledge"):
+            assert problem(reply) == (422, "invalid_request")
         else:
             assert problem(reply) == (403, "read_only_token" if OWN_PATIENT.fullmatch(route) else "admin_only"), route
     ok(client.delete(f"{victim.url}/tokens/{token['id']}"))

@@ -6,6 +6,7 @@ import pytest
 
 from app.database.tables import metadata
 from glucose.clock import iso_utc
+from tests.app.alerts.support import ALERT_TABLES
 from tests.app.bundles import assign, register, shifted_bundle
 from tests.app.conftest import sqlite_only
 from tests.app.helpers import NOON, enrol, forecast_at, nightscout_document, ok, post, wave
@@ -97,7 +98,7 @@ def test_erasing_a_patient_leaves_nothing_of_theirs_and_all_of_the_others(client
         client.portal.call(client.app.state.services.forecasts._profiles.drain)
 
     def rows():
-        of_patients = metadata.tables.keys() - {"audit", "clinic_tokens"}
+        of_patients = metadata.tables.keys() - {"audit", "clinic_tokens", *ALERT_TABLES}
         return {name: run_sql(database_url, f"SELECT * FROM {name}") for name in of_patients}
 
     fill(enrol(client), "lunch")

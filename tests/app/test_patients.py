@@ -18,6 +18,7 @@ def test_a_new_patient_gets_a_token_that_writes_and_reads(client):
         "low_soon_chance": DEFAULT_LOW_SOON_CHANCE,
         "high_soon_chance": 0.7,
         "night_low_chance": DEFAULT_NIGHT_LOW_CHANCE,
+        "no_data_minutes": 20,
         "model_id": None,
     }
 

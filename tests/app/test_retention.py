@@ -8,6 +8,8 @@ from app.database.tables import metadata
 from app.retention import rules, sweeper
 from glucose.clock import ZoneClock, iso_utc
 from glucose.summary import SPAN_S, summary_end_s
+from tests.app.alerts.receivers import Receiver
+from tests.app.alerts.support import ALERT_TABLES, alerts_of, sense, settle, subscribe
 from tests.app.conftest import postgresql_only, sqlite_only
 from tests.app.helpers import DAY, HOUR, NOON, enrol, forecast_at, listed, ok, post, reading, wave
 from tests.app.servers import eventually, holding_locks, run_sql
@@ -49,7 +51,9 @@ def test_every_table_either_ages_or_is_kept_on_purpose():
 
 def test_old_records_go_with_all_that_came_of_them_and_nothing_else_does(client, database_url):
     def rows():
-        return {name: sorted(run_sql(database_url, f"SELECT * FROM {name}"), key=str) for name in AGEING}
+        return {
+            name: sorted(run_sql(database_url, f"SELECT * FROM {name}"), key=str) for name in AGEING - {*ALERT_TABLES}
+        }
 
     patient = enrol(client)
     give_therapy(client, patient, CUTOFF_S - DAY)
@@ -63,6 +67,20 @@ def test_old_records_go_with_all_that_came_of_them_and_nothing_else_does(client,
 
     assert rows() == recent
     assert forecast_at(client, patient) == before
+
+
+def test_old_alerts_go_with_their_deliveries_unless_they_are_open(client, database_url):
+    with Receiver() as receiver:
+        subscribe(client, patient := enrol(client), receiver.url)
+        for mg_dl in (62, 130, 50):
+            sense(client, patient, mg_dl)
+            settle(client)
+    [still_open, _] = alerts_of(client, patient)
+
+    sweep(client, int(time.time()) + 60)
+
+    assert [alert["id"] for alert in alerts_of(client, patient)] == [still_open["id"]]
+    assert run_sql(database_url, "SELECT DISTINCT alert_id FROM deliveries") == [(still_open["id"],)]
 
 
 def test_settings_stay_while_a_kept_record_falls_under_them(client):

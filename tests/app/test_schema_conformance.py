@@ -47,6 +47,9 @@ def test_generated_requests_get_replies_that_the_document_describes(start_server
         '[[operations]]\ninclude-name = "DELETE /v1/patients/{patient_id}"\nparameters = { patient_id = "p2" }\n'
     )
     document = ok(server.client.get("/openapi.json"))
+    # A generated destination would be sent to, and a stream never ends.
+    del document["paths"]["/v1/patients/{patient_id}/subscriptions"]["post"]
+    del document["paths"]["/v1/patients/{patient_id}/events"]
     (tmp_path / "openapi.json").write_text(json.dumps(document | {"paths": document["paths"] | nightscout_paths()}))
     command = [sys.executable, "-m", "schemathesis.cli", "run", "openapi.json", "--url", server.url, "--checks", CHECKS]
     command += ["--header", f"Authorization: Bearer {ADMIN_TOKEN}", "--phases", "examples,fuzzing", "--seed", "1"]

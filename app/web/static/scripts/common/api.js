@@ -48,7 +48,16 @@ export function connect(token, onUnauthorized) {
     return items;
   }
 
-  return { request, list };
+  /** A reply that does not end, as a stream of text. */
+  async function stream(path, signal) {
+    const headers = { Authorization: `Bearer ${token}` };
+    const reply = await fetch(new URL(`v1/${path}`, document.baseURI), { headers, signal, cache: "no-store" });
+    if (reply.status === 401) onUnauthorized?.();
+    if (!reply.ok) throw noAnswer();
+    return reply.body.pipeThrough(new TextDecoderStream());
+  }
+
+  return { request, list, stream };
 }
 
 /** For an id that was typed, which might otherwise lead to another route. */

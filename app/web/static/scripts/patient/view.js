@@ -1,5 +1,6 @@
 // One patient: the forecast, its track record, and a place to drop a file.
 
+import { alertsView } from "../alerts/view.js";
 import { checkedPatientId } from "../common/api.js";
 import { toIso } from "../common/clock.js";
 import { fill, h } from "../common/dom.js";
@@ -19,7 +20,7 @@ import { trackRecordCard } from "./track-record.js";
 const REFRESH_S = 30;
 const HOURS = [3, 6, 12, 24];
 
-export async function patientView({ api, mayWrite }, patientId, firstAtS, signal) {
+export async function patientView({ api, mayWrite, scope }, patientId, firstAtS, signal) {
   const patient = await api.request("GET", `patients/${checkedPatientId(patientId)}`, { signal });
   signal.throwIfAborted();
   const zone = zoneNamed(patient.timezone);
@@ -55,6 +56,7 @@ export async function patientView({ api, mayWrite }, patientId, firstAtS, signal
   const refresher = keepFresh({ load, show, everyS: REFRESH_S, signal });
   onUnitChange(refresher.redraw, signal);
 
+  const alerts = alertsView({ api, scope }, patient, zone, refresher.refresh, signal);
   const trackRecord = trackRecordCard(api, patient, zone, signal);
   function reloadAll() {
     refresher.refresh();
@@ -70,8 +72,10 @@ export async function patientView({ api, mayWrite }, patientId, firstAtS, signal
       picker.element,
     ),
     warnings,
+    alerts.open,
     situation,
     forecast.element,
+    alerts.cards,
     settings.element,
     trackRecord.element,
     mayWrite && importCard(api, patient, { onChange: reloadAll, showMoment: picker.pick }, signal),

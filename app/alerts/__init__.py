@@ -1,0 +1,1 @@
+"""Alerts: a forecast's warnings, and a feed's silence, brought to people."""
