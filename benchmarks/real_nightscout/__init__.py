@@ -1,0 +1,1 @@
+"""Glucast beside a real Nightscout, on loopback."""
