@@ -14,6 +14,7 @@ from app.history.arrays import load_history
 from app.history.editor import Editor
 from app.history.receipts import Collection, Tally
 from app.imports.overlap import without_known
+from app.nightscout.imported_settings import import_settings, withdraw_profiles
 from app.nightscout.treatments.files import import_treatments, withdraw_treatments
 from app.patients.patient import Patient, is_valid_id
 from app.plumbing.problems import Problem
@@ -37,6 +38,7 @@ async def import_file(editor: Editor, parsed: ParsedFile, *, dry_run: bool) -> d
         tallies, merged = await import_treatments(editor, fresh, parsed.statements, import_id)
     else:
         tallies = await editor.store(fresh, import_id)
+    await import_settings(editor, parsed.profiles, parsed.switches, import_id)
     tallies[Collection.READINGS].duplicates += len(records.readings) - len(readings)
 
     reply = describe(parsed, tallies)
@@ -79,6 +81,7 @@ async def undo_import(editor: Editor, import_id: str) -> tuple[int, int]:
     statement = delete(imports).where(imports.c.patient_key == editor.patient.key, imports.c.id == import_id)
     if not (is_valid_id(import_id) and (await editor.connection.execute(statement)).rowcount):
         raise Problem(404, "unknown_import", "this patient has no such import")
+    await withdraw_profiles(editor, import_id)
     withdrawn = await withdraw_treatments(editor, import_id)
     deleted, restored = await editor.undo_import(import_id)
     return withdrawn + deleted, restored

@@ -36,7 +36,9 @@ _FOLLOWERS_FIELDS = {
 def totals(app: Uploader) -> Totals:
     readings, insulin, meals = (app.history(name) for name in ("readings", "insulin", "carbs"))
     boluses = [row[2] for row in insulin if row[1] == "bolus"]
-    sums = [(len(values), round(sum(values), 2)) for values in ([r[1] for r in readings], boluses, [m[1] for m in meals])]
+    sums = [
+        (len(values), round(sum(values), 2)) for values in ([r[1] for r in readings], boluses, [m[1] for m in meals])
+    ]
     return Totals(*sums[0], *sums[1], *sums[2], len(insulin) - len(boluses), (app.therapy(app.now_s) or [None])[0])
 
 
@@ -67,10 +69,18 @@ def compare_followers(site: httpx.Client, app: Uploader) -> bool:
 
     eventually(lambda: site.get("/api/v2/properties").json().get("bgnow", {}).get("mills") == app.now_s * 1000)
     print("\nWith no device status, each reckons by its own curves (site, Glucast)")
-    print(*(f"  {path:12} {[field(one, path) for one in both('/pebble')]}\n" for path in ("bgs.0.iob", "bgs.0.cob")), sep="")
+    print(
+        *(f"  {path:12} {[field(one, path) for one in both('/pebble')]}\n" for path in ("bgs.0.iob", "bgs.0.cob")),
+        sep="",
+    )
     now_s = this_minute()
     loop = {name: {name: amount, "timestamp": iso_utc(now_s)} for name, amount in (("iob", 1.4), ("cob", 22))}
-    status = {"device": "loop://iPhone", "created_at": stamp(now_s), "uploader": {"battery": 71}, "loop": loop}
+    status = {
+        "device": "loop://iPhone",
+        "created_at": stamp(now_s),
+        "uploader": {"battery": 71},
+        "loop": loop | {"timestamp": stamp(now_s)},
+    }
     site.post("/api/v1/devicestatus", json=status).raise_for_status()
     app.post("devicestatus", status)
     eventually(lambda: site.get("/api/v2/properties").json()["upbat"].get("level"))
@@ -81,7 +91,10 @@ def compare_followers(site: httpx.Client, app: Uploader) -> bool:
         for path in paths.split():
             theirs, ours = (field(reply, path) for reply in replies)
             agree &= theirs == ours
-            print(f"  {path:22}" + (f"{theirs:>16}{ours:>16}" if len(theirs) < 16 or theirs != ours else f"{'the same':>32}"))
+            print(
+                f"  {path:22}"
+                + (f"{theirs:>16}{ours:>16}" if len(theirs) < 16 or theirs != ours else f"{'the same':>32}")
+            )
     return agree
 
 

@@ -53,7 +53,8 @@ def running_site(folder: Path) -> Iterator[httpx.Client]:
             **{"AUTH_DEFAULT_ROLES": "denied", "ENABLE": "careportal basal iob cob loop", "DE_NORMALIZE_DATES": "true"},
         }
         start([folder / "env/bin/node", "server.js"], port, env=settings, cwd=folder / "site/node_modules/nightscout")
-        headers = {"api-secret": sha1(secret), "accept": "application/json"}
+        # While it is busy, it may drop an idle connection that has just been used again.
+        headers = {"api-secret": sha1(secret), "accept": "application/json", "connection": "close"}
         yield stack.enter_context(
             httpx.Client(base_url=f"http://127.0.0.1:{port}", headers=headers, timeout=120, trust_env=False)
         )

@@ -48,6 +48,7 @@ def fill(site: httpx.Client, now_s: int) -> Totals:
     ]
     in_the_west = [one | {"created_at": in_zone(one["created_at"], _WEST)} for one in treatments]
     settings = profile(start_s - DAY_S, ("00:00", 0.8), timezone="ETC/GMT+8", sens=50, carbratio=10)
+    settings["store"]["Default"]["carbs_hr"] = 30
     for name, documents in (("profile", settings), ("entries", readings), ("treatments", in_the_west)):
         site.post(f"/api/v1/{name}", json=documents).raise_for_status()
     glucose_mg_dl = sum(one["sgv"] for one in readings)

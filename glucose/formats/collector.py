@@ -12,7 +12,7 @@ from glucose.formats import cells
 from glucose.formats.counting import Statement, merged_twins
 from glucose.formats.errors import FormatError, RecordError
 from glucose.formats.options import DateOrder, ReadOptions
-from glucose.formats.parsed import ParsedFile, ReadColumn, RecordKind, Rejection
+from glucose.formats.parsed import Dated, ParsedFile, ReadColumn, RecordKind, Rejection
 from glucose.formats.tables import Header
 from glucose.formats.wall_clock import ClockDoubt
 from glucose.notice import Notice
@@ -60,6 +60,8 @@ class Collector:
         """How each table's columns were read, in their order."""
         self.unused_labels = set(options.columns)
         """Those of the `columns` option that no table has had so far."""
+        self.profiles: Dated = ()
+        self.switches: Dated = ()
         self._person: str | None = None
         self._rejected: dict[RecordKind, list[Rejection]] = {"readings": [], "insulin": [], "carbs": []}
         self._rejection_count = 0
@@ -226,7 +228,8 @@ class Collector:
         self._warn_about(records)
         rejected = {kind: sorted(rejections) for kind, rejections in self._rejected.items()}
         skipped, warnings, columns = dict(self._skipped), list(self._warnings), list(self.columns)
-        return ParsedFile(format_name, records, rejected, skipped, warnings, self._clock(), columns, self._statements)
+        nightscout = self._statements, self.profiles, self.switches
+        return ParsedFile(format_name, records, rejected, skipped, warnings, self._clock(), columns, *nightscout)
 
     def _report_doubt(self, doubt: ClockDoubt, record: Record) -> str | None:
         """Warn, and say why the record is unusable if it is."""

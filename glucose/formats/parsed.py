@@ -1,7 +1,8 @@
 """What reading a file gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from glucose.clock import Clock
 from glucose.formats.counting import Statement
@@ -10,6 +11,8 @@ from glucose.notice import Notice
 from glucose.records import Records
 
 RecordKind = Literal["readings", "insulin", "carbs"]
+Dated = Sequence[tuple[int, Any]]
+"""Documents, as `documents.Fields`, each after its time. Oldest first."""
 
 
 class Rejection(NamedTuple):
@@ -43,6 +46,9 @@ class ParsedFile:
     """Of every table in the file."""
     statements: list[Statement] = field(default_factory=list)
     """What Nightscout's treatments say, before twins were merged and carbs taken back."""
+    profiles: Dated = ()
+    switches: Dated = ()
+    """Nightscout's profiles, and the treatments that change which settings hold."""
 
     def history(self) -> History:
         return History.from_records(self.records, self.clock)

@@ -78,13 +78,13 @@ class Draft:
         elif not (schedule or self.read.statements) and self.event_type in (*TEMPORARY_BASALS, *RESUMPTIONS):
             self.role = None if is_deleted(Fields(self.body)) else AWAITS_PROFILE
 
-    def stored(self, outcomes: dict[Statement, Outcome]) -> StoredTreatment:
+    def stored(self, outcomes: dict[Statement, Outcome], import_id: str | None) -> StoredTreatment:
         parts = [Part(statement, outcomes[statement].record) for statement in self.read.statements]
         parts += [Part(record=self.read.fingerstick)] if self.read.fingerstick else []
-        keys = (self.id, self.sender_key, nightscout.shared_id(self.body))
+        keys = (self.id, self.sender_key, self.name if import_id else nightscout.shared_id(self.body))
         numbered, is_whole = dict(enumerate(parts or [Part()])), not (self.read.problems and parts)
         return StoredTreatment(
-            *keys, self.time_ms, self.event_type, self._as_held(), numbered, is_whole, role=self.role
+            *keys, self.time_ms, self.event_type, self._as_held(), numbered, is_whole, import_id, self.role
         )
 
     def reply(self, sent: Document) -> Document:

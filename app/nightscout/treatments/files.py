@@ -11,6 +11,7 @@ from app.history.receipts import Collection, Tally
 from app.nightscout.treatments.ledger import Ledger
 from app.nightscout.treatments.rows import TreatmentRows
 from app.nightscout.treatments.stored import Part, StoredTreatment, record_key
+from app.nightscout.treatments.upload import refresh_after
 from app.nightscout.treatments.views import view_of_event
 from glucose.formats.counting import Statement
 from glucose.records import Carbs, Insulin, InsulinKind, Record, Records
@@ -52,7 +53,9 @@ async def withdraw_treatments(editor: Editor, import_id: str) -> int:
         return 0
     ledger = await Ledger.open(editor, leaving=leaving)
     await ledger.count()
-    return (await ledger.write(spared=await rows.events_of_import(import_id)))[1]
+    _, deleted = await ledger.write(spared=await rows.events_of_import(import_id))
+    await refresh_after(editor, leaving)
+    return deleted
 
 
 def _ranked(statements: Sequence[Statement], revision: int) -> list[Statement]:

@@ -24,7 +24,8 @@ _SWITCH_FIELDS = {"profile", "profileJson"}
 
 
 class Upload:
-    def __init__(self, editor: Editor, documents: Sequence[Document]) -> None:
+    def __init__(self, editor: Editor, documents: Sequence[Document], import_id: str | None = None) -> None:
+        self._import_id = import_id
         self._editor, self._documents, self._now_s = editor, documents, time.time()
         self._rows = TreatmentRows(editor.connection, editor.patient)
         self._switches = [one for one in documents if one.keys() & _SWITCH_FIELDS]
@@ -40,6 +41,8 @@ class Upload:
         namesakes = await identify(self._rows, drafts)
         await self._read(drafts)
         kept = list({draft.id: draft for draft in drafts if draft.is_kept}.values())
+        if self._import_id:
+            kept = [draft for draft in kept if not draft.replaces]
         await self._enter(kept, namesakes)
         if await refresh_after(self._editor, [*kept, *(draft.replaces for draft in kept if draft.replaces)]):
             await read_waiting_again(self._editor)
@@ -70,7 +73,7 @@ class Upload:
         await ledger.count(statements_of(drafts))
         _report_twins(drafts, ledger)
         await match_lookalikes(drafts, ledger, self._taken)
-        treatments = [draft.stored(ledger.outcomes) for draft in drafts]
+        treatments = [draft.stored(ledger.outcomes, self._import_id) for draft in drafts]
         await ledger.write(record for one in treatments for record in one.records.values())
         await self._rows.insert(treatments)
 

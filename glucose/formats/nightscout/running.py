@@ -67,6 +67,11 @@ class Profiles:
         edges_s = {edge_s for one in (*self._switches, *self._overrides) for edge_s in (one.start_s, one.end_s)}
         return sorted(int(time_s) for time_s in edges_s.union(map(itemgetter(0), self._stores)) - {math.inf})
 
+    def documents(self) -> tuple[list[tuple[int, Fields]], list[tuple[int, Fields]]]:
+        """The profiles and the switches that could be read, each after its time, oldest first."""
+        switches = sorted((*self._switches, *self._overrides), key=_START)
+        return self._stores, [(switch.start_s, switch.fields) for switch in switches]
+
     def _store_at(self, time_s: int) -> tuple[float, Fields]:
         at = max(bisect_right(self._stores, time_s, key=itemgetter(0)) - 1, 0)
         return self._stores[at] if self._stores else (math.inf, Fields(None))

@@ -25,13 +25,14 @@ def read(documents: Sequence[object], into: Collector) -> str:
     """All of an archive's documents come at once, because treatments need the profiles."""
     others = [document for document in documents if not _is_entry(Fields(document))]
     profiles = nightscout.Profiles((one for one in others if _is_profile(Fields(one))), others, into.options.timezone)
+    into.profiles, into.switches = profiles.documents()
     treatments = []
     for position, document in enumerate(documents):
         fields = Fields(document)
         if _is_entry(fields):
             read_entry(into, Moment(position, 0), document)
         elif _is_profile(fields):
-            into.skip("a profile, which is used only for temporary basals")
+            into.skip("a profile, which holds therapy settings and no records")
         elif _is_treatment(fields):
             treatments.append((Moment(position, 0), document))
         else:

@@ -1,5 +1,7 @@
 """Profiles, switches and overrides become therapy settings."""
 
+import json
+
 import pytest
 
 from tests.app.conftest import sqlite_only
@@ -97,6 +99,20 @@ def test_androidaps_runs_its_switches_and_not_its_editors_profile(client):
     assert app.therapy(SUMMER_S) == (50, 10, [("00:00", 1), ("02:00", 0.5), ("08:00", 1)])
     app.post("profile", profile(SUMMER_S, ("00:00", 0.7), **USUAL) | {"enteredBy": "Trio"})
     assert app.therapy(SUMMER_S) == (50, 10, 0.7)
+
+
+def test_a_files_profiles_and_switches_count_until_its_import_is_undone(app):
+    app.post("profile", profile(NOON, ("00:00", 1), **USUAL))
+    newer = profile(NOON + DAY, ("00:00", 1), sens=60, carbratio=12) | {"deviceToken": "hunter2"}
+    override = treatment(NOON + 2 * DAY, "Temporary Override", insulinNeedsScaleFactor=2, notes="hunter2")
+    content = json.dumps([profile(NOON, ("00:00", 1), **USUAL), newer, override])
+
+    imported = ok(app.client.post(f"{app.patient.url}/imports", content=content))
+
+    assert [app.therapy(NOON + days * DAY)[0] for days in range(3)] == [50, 60, 30]
+    assert "hunter2" not in str(app.get("profile") + app.get("treatments"))
+    ok(app.client.delete(f"{app.patient.url}/imports/{imported['id']}"))
+    assert [app.therapy(NOON + days * DAY)[0] for days in range(3)] == [50, 50, 50]
 
 
 @sqlite_only
