@@ -32,6 +32,7 @@ class Header:
         self.cells = [cell[:_MAX_LABEL_CHARS] for cell in cells[:MAX_COLUMNS]]
         self.labels = list(map(words, self.cells))
         self._joined = [label.replace(" ", "") for label in self.labels]
+        self._found: dict[tuple[str, str | None], list[int]] = {}
 
     @property
     def names(self) -> list[str]:
@@ -41,10 +42,11 @@ class Header:
 
     def all(self, pattern: str, unless: str | None = None) -> list[int]:
         """The columns whose label, with its spaces or without them, holds the regular expression."""
-        search = re.compile(pattern).search
-        excluded = self.all(unless) if unless else ()
-        found = (at for at, label in enumerate(self.labels) if search(label) or search(self._joined[at]))
-        return [column for column in found if column not in excluded]
+        if (pattern, unless) not in self._found:
+            search, excluded = re.compile(pattern).search, set(self.all(unless) if unless else ())
+            found = (at for at, label in enumerate(self.labels) if search(label) or search(self._joined[at]))
+            self._found[pattern, unless] = [column for column in found if column not in excluded]
+        return self._found[pattern, unless].copy()
 
     def find(self, *patterns: str) -> int | None:
         """The first column that matches, trying the patterns in turn."""

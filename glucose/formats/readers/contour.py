@@ -17,7 +17,7 @@ _COLUMNS = (
 )
 _MAX_WIDTH = 12
 # `Fast-acting Insulin (Bolus): 6,5 U`. Commas also stand between the medicines.
-_MEDICINE = re.compile(r"([^:]{1,120}):\s*([\d.,]*\d)\s*([^\W\d]*\.?(?:[^\W\d]\.)?)\s*[,;]?")
+_MEDICINE = re.compile(r"([^:]{1,120}+):\s*([\d.,]*\d)\s*([^\W\d]*\.?(?:[^\W\d]\.)?)\s*[,;]?")
 _INSULIN_UNIT = re.compile(
     r"u|iu|ie|e|ui|i [eu]|u i|j|ед|unit\w*|unid\w*|einh\w*|eenh\w*|enh\w*|yks\w*|jed\w*|egys\w*|birim|μον\w*|单位|単位"
 )
