@@ -7,6 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from glucose.profile import FIGURE_COUNT
+from training.columns import join_parts
 from training.loop import Schedule, minimise, train
 from training.methods.base import Method, NamedInputs
 from training.methods.layers import KNOTS_MINUTES, clock_angles, dense_stack, interpolation, squash, zeroed_linear
@@ -136,8 +137,14 @@ class Confidence(nn.Module):
         """With the columns that stay the same at every training step."""
         samples = with_forecasts(method, samples)
         whole = Samples(samples.table, torch.arange(len(samples.table["value"])))
-        labels = label_targets(whole, whole["value"], whole["previous_value"], self.horizons_minutes)
-        return Samples(samples.table | {"features": self._features(whole), "labels": labels}, samples.rows)
+        added = join_parts(
+            {
+                "features": self._features(chunk),
+                "labels": label_targets(chunk, chunk["value"], chunk["previous_value"], self.horizons_minutes),
+            }
+            for chunk in whole.chunks()
+        )
+        return Samples(samples.table | added, samples.rows)
 
     def _features(self, inputs: NamedInputs) -> Tensor:
         mg_dl, minutes = inputs["glucose_mg_dl"], inputs["minutes_since_previous"]
@@ -176,10 +183,11 @@ def with_forecasts(method: Method, samples: Samples) -> Samples:
     """A table of just these origins and the ones before, with the method's forecasts as columns."""
     rows, place = samples.with_previous().rows.unique(return_inverse=True)
     needed, (current, previous) = Samples(samples.table, rows), place.chunk(2)
-    table = {name: needed[name] for name in samples.table}
-    table["previous"] = torch.zeros_like(rows).index_put((current,), previous)
-    table["value"], table["evidence"] = method.predict(needed)
-    table["previous_value"] = table["value"][table["previous"]]
+    table = join_parts(
+        {name: chunk[name] for name in samples.table} | method.predict(chunk)._asdict() for chunk in needed.chunks()
+    )
+    table["previous"] = previous_rows = torch.zeros_like(rows).index_put((current,), previous)
+    table |= join_parts({"previous_value": chunk["value"]} for chunk in Samples(table, previous_rows).chunks())
     # `at_most` has already chosen by weight.
     table["weight"] = torch.ones(len(rows))
     return Samples(table, current)

@@ -23,7 +23,7 @@ class Split(NamedTuple):
         """The origins that a method would answer. Refuses data too short to train on."""
         split = Split(*(part.where(part["minutes_observed"] >= min_history_minutes) for part in self))
         for role, part in split._asdict().items():
-            scored = int((~part.truth(HORIZONS_MINUTES).isnan() & part["is_real"][:, None]).sum(0).min())
+            scored = int(part.where(part["is_real"]).truth_counts(HORIZONS_MINUTES).min())
             if scored < MIN_ORIGINS:
                 raise TrainingError(
                     f"too little data: {role} has {scored} origins with readings before and after, and needs "
@@ -38,7 +38,7 @@ def split_samples(samples: Samples) -> Split:
     is_real = samples["is_real"].numpy()
     people = np.unique(person)
     many = len(people) >= MANY_PEOPLE
-    role = np.full(len(samples), -1)
+    role = np.full(len(samples), -1, np.int8)
     for place, who in enumerate(people):
         own = person == who
         times_s = origin_s[own]

@@ -6,8 +6,8 @@ Fusion methods recompute them for every earlier origin. At one reading a minute 
 from collections.abc import Mapping
 
 import torch
-from torch import Tensor
 
+from training.columns import Column
 from training.methods.base import Method, NamedInputs, Prediction
 from training.samples import Samples
 from training.settings import Settings
@@ -26,7 +26,7 @@ class Recorded(Method):
         return Prediction(forecast, forecast)
 
 
-def recorded_table(samples: Samples, bases: Mapping[str, Method], steps: int) -> dict[str, Tensor]:
+def recorded_table(samples: Samples, bases: Mapping[str, Method], steps: int) -> dict[str, Column]:
     """The table, with each base's forecasts and the readings over the last `steps`. Its rows must be a step apart."""
     whole = Samples(samples.table, torch.arange(len(samples.table["truth"])))
     series = {name: base.predict(whole).value[:, 0] for name, base in bases.items()}

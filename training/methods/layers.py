@@ -36,7 +36,7 @@ def interpolation(knots: Sequence[float], points: Sequence[float]) -> Tensor:
 
 def step_filling(fitting: Samples, horizons_minutes: Sequence[int]) -> Tensor:
     """[steps, steps]: interpolates the steps at which these data have hardly a truth, as on a 15-minute sensor."""
-    counts = (~fitting.truth(horizons_minutes).isnan()).sum(0)
+    counts = fitting.truth_counts(horizons_minutes)
     is_taught = counts >= counts.max() / 20
     filling = torch.zeros(len(counts), len(counts))
     filling[is_taught] = interpolation(torch.tensor(horizons_minutes)[is_taught].tolist(), horizons_minutes)

@@ -11,6 +11,7 @@ from glucose.history import History
 from glucose.levels import LOW_MG_DL
 from glucose.metrics.chances import Cases, auroc
 from models.manifest import NightEntry
+from training.columns import join_parts
 from training.errors import TrainingError
 from training.export import CHECKED_BATCH_SIZES, export_graph
 from training.loop import Schedule, minimise, train
@@ -35,14 +36,16 @@ def fit_night(histories: Sequence[History], settings: Settings) -> tuple[NightEn
             f"too little data for the night's risk: it needs {MANY_PEOPLE} people with whole nights after their first "
             f"day, and some lows among them; there are {len(people)} such people"
         )
-    samples = Samples(samples.table | {"encoded": NightRisk().encode(samples)}, samples.rows)
+    encode = NightRisk().encode
+    encoded = join_parts({"encoded": encode(chunk)} for chunk in samples.chunks())
+    samples = Samples(samples.table | encoded, samples.rows)
     fold, logits = torch.searchsorted(people, samples["person"]) % _FOLDS, torch.zeros(len(samples))
     for left_out in range(_FOLDS):
         network = _trained(samples.where(fold != left_out), settings)
-        logits[fold == left_out] = network.logits(samples["encoded"][fold == left_out])[:, 0]
+        logits[fold == left_out] = network.logits(samples.where(fold == left_out)["encoded"])[:, 0]
     network, went_low = _trained(samples, settings), samples["lowest_mg_dl"] < LOW_MG_DL
     # A risk matters to someone who is not low already.
-    in_range = samples["glucose_mg_dl"][:, -1] >= LOW_MG_DL
+    in_range = torch.cat([chunk["glucose_mg_dl"][:, -1] >= LOW_MG_DL for chunk in samples.chunks()])
     logits, went_low = logits[in_range], went_low[in_range]
     network.calibration.copy_(_platt(logits, went_low.float()))
     scores = {"count": len(logits), "auroc": auroc(Cases(logits.numpy(), went_low.numpy()))}

@@ -11,6 +11,7 @@ from glucose.history import History
 from glucose.metrics.nights import night_minima
 from models.moments import Query, moments_of
 from models.night import has_a_day_of_history, is_night
+from training.columns import join_parts
 from training.samples import Samples
 
 # Closer origins of one night add next to nothing.
@@ -20,9 +21,9 @@ _MIN_MINUTES_OBSERVED = 25
 
 def build_night_samples(histories: Sequence[History], input_names: Collection[str]) -> Samples:
     """Besides the inputs, the columns are `lowest_mg_dl`, `person`, `origin_s` and `weight`."""
-    parts = [part for person, history in enumerate(histories) if (part := _columns(person, history, input_names))]
-    table = {name: torch.from_numpy(np.concatenate([part[name] for part in parts])) for name in (parts or [{}])[0]}
-    return Samples(table, torch.arange(sum(len(part["person"]) for part in parts)))
+    parts = (_columns(person, history, input_names) for person, history in enumerate(histories))
+    table = join_parts({name: torch.from_numpy(column) for name, column in part.items()} for part in parts if part)
+    return Samples(table, torch.arange(len(table.get("person", ()))))
 
 
 def _columns(person: int, history: History, input_names: Collection[str]) -> dict[str, NDArray] | None:

@@ -81,7 +81,8 @@ class Steady(Method):
         schedule = schedule_for(self, _SCHEDULE, _SCHEDULE, fine_tune=fine_tune)
         schedule = replace(schedule, batch_size=schedule.batch_size * _MEMBERS)
         fitting, validation = (part.with_column("encoded", self._encode_flat) for part in (fitting, validation))
-        train(self, self._loss, _favouring_jumps(fitting), validation, schedule, label=self.name)
+        fitting = fitting.with_column("weight", _weight_favouring_jumps)
+        train(self, self._loss, fitting, validation, schedule, label=self.name)
 
     def _encode(self, inputs: NamedInputs) -> list[Tensor]:
         """The part with nothing to learn, which training computes once."""
@@ -128,13 +129,12 @@ class Steady(Method):
         )
 
 
-def _favouring_jumps(samples: Samples) -> Samples:
+def _weight_favouring_jumps(samples: Samples) -> Tensor:
     """Sudden jumps are so rare that, at their own weight, the networks would take one for the start of a trend."""
-    changes = samples.table["glucose_mg_dl"][:, -6:].diff().abs()
+    changes = samples["glucose_mg_dl"][:, -6:].diff().abs()
     is_lone = changes.topk(2).values[:, 1] < IMPOSSIBLE_CHANGE / 3
     is_jump = is_lone & (changes[:, -2:].amax(1) >= IMPOSSIBLE_CHANGE)
-    weight = samples.table["weight"] * torch.where(is_jump, _JUMP_WEIGHT, 1)
-    return Samples(samples.table | {"weight": weight}, samples.rows)
+    return samples["weight"] * torch.where(is_jump, _JUMP_WEIGHT, 1)
 
 
 def _hazard(prior: Tensor, outputs: Tensor) -> Tensor:
