@@ -102,6 +102,15 @@ def figures(forecast):
     ]
 
 
+def assert_backtest_shows(rows, forecast):
+    """`rows` are those of the forecast's origin."""
+    names = ("value", "lower", "upper", "low_risk", "untreated", "accurate", "benign", "erroneous")
+    cells = [rows[0]["night_low_risk"], *(row[name] for row in rows for name in names)]
+    assert_same_figures([float(cell or 0) for cell in cells], figures(forecast)[len(forecast["on_board"]) :])
+    assert [row["flag"] for row in rows] == [point["confidence"]["flag"] for point in forecast["forecasts"]]
+    assert rows[0]["warnings"] == "|".join(warning["code"] for warning in forecast["warnings"])
+
+
 def assert_same_figures(first, second):
     """Batches of different sizes may round float32 differently, so the last digit shown may differ by one."""
     for one, other in zip(first, second, strict=True):

@@ -12,6 +12,7 @@ from models.bundle import shipped_bundle
 from tests.app.helpers import (
     HOUR,
     NOON,
+    assert_backtest_shows,
     assert_same_figures,
     backtest,
     enrol,
@@ -97,11 +98,8 @@ def test_a_backtest_equals_the_live_forecast(client, seed, step_s):
         rows = backtest(client, patient, AT - HOUR - 1000, AT + 1, method=method)
         for at_origin in (rows[:4], rows[-4:]):
             live = ok(client.get(f"{patient.url}/forecast", params={"at": at_origin[0]["origin"], "method": method}))
-            names = ("value", "lower", "upper", "low_risk", "untreated", "accurate", "benign", "erroneous")
-            in_rows = [at_origin[0]["night_low_risk"], *(row[name] for row in at_origin for name in names)]
-            assert_same_figures(map(float, in_rows), figures(live)[len(live["on_board"]) :])
-            assert at_origin[0]["warnings"] == "|".join(warning["code"] for warning in live["warnings"])
-            assert [row["flag"] for row in at_origin] == [point["confidence"]["flag"] for point in live["forecasts"]]
+            assert live["night"]
+            assert_backtest_shows(at_origin, live)
 
 
 @pytest.mark.parametrize("method", METHODS)

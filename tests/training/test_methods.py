@@ -9,7 +9,7 @@ from models.bundle import read_bundle
 from models.forecast import Query, forecast
 from models.horizons import HORIZONS_MINUTES
 from models.results import Refusal
-from tests.app.helpers import assert_same_figures, backtest, enrol, figures, forecast_at, ok
+from tests.app.helpers import assert_backtest_shows, backtest, enrol, forecast_at, ok
 from tests.app.servers import Server
 from tests.histories import NOON, history_of
 from tests.models.forecasting import assert_same
@@ -22,7 +22,6 @@ from training.settings import Settings
 FITTED_DAYS = 4
 UNSEEN_S = START_S + FITTED_DAYS * 86_400 + 3 * 3600
 FORMULAS = ("persistence", "ar2")
-BACKTEST_FIGURES = ("value", "lower", "upper", "low_risk", "accurate", "benign", "erroneous")
 
 every_method = pytest.mark.parametrize("method", METHODS)
 few = settings(max_examples=4)
@@ -74,7 +73,7 @@ def test_a_backtest_equals_the_live_forecast(served, method):
     assert (live["model"]["method"], live["model"]["personal"]) == (method, True)
     rows = backtest(*served, UNSEEN_S - 900, UNSEEN_S + 900, method=method)
     same_origin = [row for row in rows if row["origin"] == live["origin"]]
-    assert_same_figures(figures(live), [float(row[name]) for row in same_origin for name in BACKTEST_FIGURES])
+    assert_backtest_shows(same_origin, live)
 
 
 @every_method
