@@ -32,9 +32,9 @@ def test_predictions_stand_beside_our_methods_on_the_origins_that_all_answered(t
     report = json.loads((tmp_path / "scores.json").read_bytes(), parse_constant=pytest.fail)
     mine, *ours = (own["overall"]["horizons"] for own in report["methods"].values())
     [scored] = glucast.score({path.stem: path for path in people}, rows).itertuples()
-    assert list(report["methods"]) == ["mine", "ar2", "persistence"]
+    assert list(report["methods"]) == ["mine", "ar2", "persistence", "damped"]
     assert (mine[1]["rmse"], mine[1]["count"], mine[1]["unanswered"]) == (3, scored.count, scored.unanswered)
-    assert [(own[1]["count"], own[1]["unanswered"]) for own in ours] == [(scored.count, 0)] * 2
+    assert [(own[1]["count"], own[1]["unanswered"]) for own in ours] == [(scored.count, 0)] * 3
     assert ours[0][0]["count"] > 2 * scored.count
     assert [(one["person"], one["code"]) for one in report["warnings"]] == [("p5", "no_predictions")]
 
