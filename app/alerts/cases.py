@@ -51,6 +51,7 @@ class Case:
     streamed_until_s: int
     subscriptions: list[Subscription]
     mark_ids: list[int]
+    """The last can stand for all."""
     has_news: bool
     """A record of the present has come."""
     heard_s: int | None
@@ -83,7 +84,7 @@ def _case(row: Any, own_marks: list[Any], subscriptions: list[Subscription], now
         row.episodes,
         row.streamed_until_s,
         subscriptions,
-        mark_ids=[mark.id for mark in own_marks],
+        mark_ids=[mark.id for mark in sorted(own_marks, key=lambda mark: mark.is_current)],
         has_news=any(mark.is_current for mark in own_marks),
         heard_s=row.fed_s if is_live else None,
         sensor=None if row.sensor_s is None else Sample(row.sensor_s, row.sensor_mg_dl),

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from sqlalchemy.ext.asyncio import AsyncConnection
@@ -52,7 +52,7 @@ class Verdict(NamedTuple):
     entries: list[ledger.Entry]
     due_s: int | None
     is_complete: bool
-    """If not, the forecast could not be had for now, and the marks stay."""
+    """If not, the forecast could not be had for now, and the patient stays marked."""
     ends_watch: bool
 
 
@@ -75,8 +75,8 @@ class Judge:
         verdicts = [verdict for verdict in await asyncio.gather(*map(self._judge, cases)) if verdict]
         async with self._database.write() as connection:
             stored = await _store(connection, verdicts)
-            done = [(each.case.patient.key, mark) for each in stored if each.is_complete for mark in each.case.mark_ids]
-            await _DROP_MARKS.run(connection, done + orphans)
+            done = {verdict.case.patient.key for verdict in stored if verdict.is_complete}
+            await _DROP_MARKS.run(connection, [*orphans, *_spent_marks(cases, done)])
         entries = [entry for verdict in stored for entry in verdict.entries]
         for entry in entries:
             if entry.event.step is Step.RAISED:
@@ -84,7 +84,7 @@ class Judge:
         self._on_verdict(bool(entries))
         if len(stored) < len(verdicts):
             self.rounds.hurry()
-        return any(verdict.is_complete for verdict in stored)
+        return bool(done)
 
     async def _judge(self, case: Case) -> Verdict | None:
         try:
@@ -94,6 +94,13 @@ class Judge:
             # One patient's failure must not be everyone's.
             log.exception("a patient could not be judged")
             return None
+
+
+def _spent_marks(cases: list[Case], done: set[int]) -> Iterator[tuple[int, int]]:
+    """A patient who must be judged again keeps one, so that one who fails for long cannot crowd out the others."""
+    for case in cases:
+        key = case.patient.key
+        yield from ((key, mark_id) for mark_id in (case.mark_ids if key in done else case.mark_ids[:-1]))
 
 
 def _verdict(case: Case, reply: Reply | None, now_s: int) -> Verdict:

@@ -13,12 +13,10 @@ from app.database.statements import Statement
 from app.patients.patient import Patient
 
 _STORED = TypeAdapter(Episodes)
-# A new watch counts on from the patient's earlier alerts, since a stream sends those of later turns than it has seen.
+# Turns start from the clock, and so above those of any earlier watch: a stream looks only for later turns than it knows.
 _WATCH = Statement(
     """INSERT INTO watches (patient_key, turn, forecast_turn, due_s, streamed_until_s)
-    SELECT patient_key, coalesce(
-        (SELECT max(turn) FROM alerts WHERE alerts.patient_key = batch.patient_key AND turn IS NOT NULL), 0
-    ), 0, now_s, until_s FROM batch
+    SELECT patient_key, 1000 * now_s, 0, now_s, until_s FROM batch
     WHERE (SELECT id FROM patients WHERE patients.patient_key = batch.patient_key) IS NOT NULL
     ON CONFLICT (patient_key) DO UPDATE SET turn = watches.turn + 1, due_s = excluded.due_s, streamed_until_s =
         CASE WHEN excluded.streamed_until_s > watches.streamed_until_s THEN excluded.streamed_until_s

@@ -141,7 +141,7 @@ def running_postgres(options=""):
 class Server:
     """`glucast serve` in a process group of its own. `client` carries the admin token."""
 
-    def __init__(self, database_url, folder, *arguments, port=None, **environment):
+    def __init__(self, database_url, folder, *arguments, port=None, program="app.cli", **environment):
         self.port = port or free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self._log = Path(folder) / f"server-{secrets.token_hex(4)}.log"
@@ -149,7 +149,7 @@ class Server:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("GLUCAST_")}
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", "app.cli", "serve", "--port", str(self.port), *arguments],
+                [sys.executable, "-m", program, "serve", "--port", str(self.port), *arguments],
                 env=inherited | settings | {"GLUCAST_DATA_DIR": str(Path(folder) / "data")} | environment,
                 cwd=CHECKOUT,
                 stdout=log,

@@ -81,6 +81,20 @@ def test_a_database_restart_neither_loses_nor_doubles_a_message(client, postgres
 
 
 @sqlite_only
+def test_a_patient_who_cannot_be_judged_holds_up_nobody(client, receiver, database_url, monkeypatch):
+    monkeypatch.setattr("app.alerts.cases.MAX_AT_ONCE", 2)
+    broken = subscribed(client, receiver)
+    settle(client)
+    run_sql(database_url, "UPDATE watches SET episodes = 'damaged', turn = turn + 1")
+    for mg_dl in (120, 121, 122):
+        sense(client, broken, mg_dl)
+
+    sense(client, other := subscribed(client, receiver), 62)
+
+    assert receiver.wait_for(1).json["data"]["patient_id"] == other.id
+
+
+@sqlite_only
 def test_a_measured_low_sounds_while_no_forecast_can_be_had(client, receiver, database_url, monkeypatch):
     async def refuse(*_):
         raise overloaded()

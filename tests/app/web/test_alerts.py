@@ -34,6 +34,16 @@ def test_an_alert_comes_by_the_stream_is_snoozed_worsens_and_clears(client, visi
     expect(page.get_by_role("region", name="Alerts", exact=True).get_by_text("lasted")).to_have_count(2)
 
 
+def test_the_silence_that_raises_no_data_is_set_on_the_page(client, visit):
+    page = visit(token=live_patient(client, [120] * 12, age_s=300).token)
+
+    page.get_by_role("button", name="Change when to warn").click()
+    page.get_by_label("No data, after").fill("4")
+    page.get_by_role("button", name="Save").click()
+
+    expect(page.get_by_role("log", name="Open alerts")).to_contain_text("No sensor reading has come since")
+
+
 def test_the_admin_adds_tests_and_removes_a_destination_and_sees_what_it_missed(client, visit):
     patient = live_patient(client, [120] * 12, age_s=300)
     page = visit(address_of(patient), failures=["422"])

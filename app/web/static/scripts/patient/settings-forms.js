@@ -39,8 +39,9 @@ export function openTherapyForm(api, path, therapy, onChange) {
 }
 
 export function openWarningsForm(api, patient, onChange) {
-  async function save(fields) {
+  async function save({ silence, ...fields }) {
     const json = Object.fromEntries(Object.entries(fields).map(([key, text]) => [key, text ? text / 100 : null]));
+    json.no_data_minutes = silence ? Number(silence) : null;
     Object.assign(patient, await api.request("PATCH", `patients/${patient.id}`, { json }));
   }
   const box = (name) =>
@@ -51,6 +52,10 @@ export function openWarningsForm(api, patient, onChange) {
     onChange,
     h("p.muted", "A smaller chance warns sooner, and more often in vain. An empty box brings back the default."),
     Object.entries(CHANCES).map(([key, name]) => field(`${name}, from a chance of (%)`, box(key))),
+    field(
+      "No data, after (minutes)",
+      h("input", { name: "silence", type: "number", min: 1, max: 1440, value: patient.no_data_minutes }),
+    ),
   );
 }
 
