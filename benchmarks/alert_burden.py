@@ -32,7 +32,7 @@ from glucose.metrics.protocol import TRUTH_TOLERANCE_S
 from glucose.nights import NIGHT_HOURS
 from glucose.units import Unit
 from models.forecast import Query, forecast
-from models.warnings import HIGH_SOON_MINUTES, LOW_SOON_MINUTES
+from models.warnings import DEFAULT_LOW_SOON_CHANCE, HIGH_SOON_MINUTES, LOW_SOON_MINUTES
 from training.errors import TrainingError
 from training.people import find_people
 
@@ -64,14 +64,15 @@ class Sounding(NamedTuple):
     code: Code
 
 
-def moments(history: History) -> list[Moment]:
+def moments(history: History, low_soon_chance: float = DEFAULT_LOW_SOON_CHANCE) -> list[Moment]:
     """What the service would have seen after each record."""
     times_s = np.union1d(history.readings["time_s"], history.events["time_s"])
     forecasts = forecast([Query(history, times_s, forecasters_for(None, None))])
     found = []
     for start in range(0, len(times_s), _ROWS_AT_ONCE):
         part = forecasts[start : start + _ROWS_AT_ONCE]
-        audiences = [Audience(None, at_s, Unit.MG_DL) for at_s in times_s[start : start + _ROWS_AT_ONCE].tolist()]
+        ats_s = times_s[start : start + _ROWS_AT_ONCE].tolist()
+        audiences = [Audience(None, at_s, Unit.MG_DL, low_soon_chance) for at_s in ats_s]
         for row, (audience, reply) in enumerate(zip(audiences, replies(part, audiences), strict=True)):
             at_s, meter_mg_dl, origin_s = audience.at_s, part.meter_mg_dl.item(row), part.origin_s.item(row)
             meter = None if np.isnan(meter_mg_dl) else Sample(at_s, meter_mg_dl)
@@ -133,7 +134,9 @@ class Burden:
         return _any_between(self.when(Step.RAISED, Code.LOW_SOON), *span)[_any_between(self.times_s, *span)]
 
 
-def _any_between(times_s: NDArray[np.int64], first_s: NDArray[np.int64], last_s: NDArray[np.int64]) -> NDArray[np.bool_]:
+def _any_between(
+    times_s: NDArray[np.int64], first_s: NDArray[np.int64], last_s: NDArray[np.int64]
+) -> NDArray[np.bool_]:
     return np.searchsorted(times_s, last_s, "right") > np.searchsorted(times_s, first_s)
 
 
@@ -159,8 +162,10 @@ def report(burdens: Sequence[Burden], rivals: Sequence[Burden]) -> str:
             "|---|---|---|---|---|",
             *(row(f"`{code}`", burdens, code) for code in Code),
             row("all", burdens, *Code),
+            row("all but `high_soon`", burdens, *(ALL_CODES - {Code.HIGH_SOON})),
             row(f"{plain} in place of `low_soon`", rivals, Code.LOW_SOON),
-            f"\nLows that `low_soon` announced 15 to 60 minutes early: {caught(burdens)}. By {plain}: {caught(rivals)}.",
+            f"\nLows that `low_soon` announced 15 to 60 minutes early: {caught(burdens)}.",
+            f"By {plain}: {caught(rivals)}.",
             f"Repeats a day, if nobody acknowledges: {np.median(a_day(burdens, Step.REPEATED, *Code)):.2f} (median).",
         ]
     )
@@ -170,6 +175,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
     parser.add_argument("--split", help="the people to replay (default: test, or everyone if there are no splits)")
+    parser.add_argument("--low-soon-chance", type=float, default=DEFAULT_LOW_SOON_CHANCE, metavar="P")
     add_read_arguments(parser)
     args = parser.parse_args(argv)
     burdens, rivals = [], []
@@ -177,7 +183,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         everyone = find_people(args.folder, read_options(args))
         split = args.split or ("test" if any(person.split for person in everyone) else None)
         for history in (person.history for person in everyone if person.split == split):
-            seen = moments(history)
+            seen = moments(history, args.low_soon_chance)
             burdens.append(Burden(*history.sensor_series(), replay(seen)))
             rivals.append(Burden(*history.sensor_series(), replay(list(with_a_plain_limit(seen)))))
         if not burdens:

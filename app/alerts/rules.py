@@ -78,6 +78,7 @@ RULES = {
     ),
     Code.HIGH_SOON: Rule(
         calm_minutes=120,
+        rest_minutes=4 * 60,
         is_over=lambda onset, now: now.mg_dl <= BACK_IN_RANGE_MG_DL and _is_remote(now.high_risk),
     ),
 }

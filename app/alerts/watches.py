@@ -13,7 +13,7 @@ from app.database.statements import Statement
 from app.patients.patient import Patient
 
 _STORED = TypeAdapter(Episodes)
-# Turns start from the clock, and so above those of any earlier watch: a stream looks only for later turns than it knows.
+# Turns start from the clock, and so above those of any earlier watch, since a stream looks only for later ones.
 _WATCH = Statement(
     """INSERT INTO watches (patient_key, turn, forecast_turn, due_s, streamed_until_s)
     SELECT patient_key, 1000 * now_s, 0, now_s, until_s FROM batch

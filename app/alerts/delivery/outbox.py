@@ -1,10 +1,10 @@
 """Messages wait here from the transaction of their alert until they arrive, or are too old to help."""
 
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import and_, exists, func, insert, select, update
+from sqlalchemy import Select, and_, bindparam, exists, func, insert, select, update
 from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.alerts import ledger
@@ -156,37 +156,38 @@ def _is_worth_sending(entry: ledger.Entry, to: Subscription) -> bool:
     return to.is_webhook or entry.event.step is not Step.CLEARED or not is_noise
 
 
-async def due(connection: AsyncConnection, now_s: int, busy_urls: Collection[str], count: int) -> list[Parcel]:
-    """First attempts first. No message overtakes an earlier one of the same alert and subscription."""
+def _due_statement() -> Select[Any]:
     own, earlier = deliveries.c, deliveries.alias().c
     is_behind = exists().where(
         *(earlier[name] == own[name] for name in ("patient_key", "alert_id", "subscription_id")),
         earlier.turn < own.turn,
         earlier.status == Status.WAITING.value,
     )
-    columns: dict[str, Any] = {
-        **own,
-        "code": alerts.c.code,
-        "url": subscriptions.c.url,
-        "secret": subscriptions.c.secret,
-    }
-    statement = (
+    to = subscriptions.c
+    columns: dict[str, Any] = {**own, "code": alerts.c.code, "url": to.url, "secret": to.secret}
+    return (
         select(*(columns[name] for name in Parcel._fields))
         .select_from(deliveries)
         .join(alerts)
-        .join(
-            subscriptions,
-            and_(subscriptions.c.patient_key == own.patient_key, subscriptions.c.id == own.subscription_id),
-        )
-        .where(own.due_s <= now_s, ~is_behind, subscriptions.c.url.not_in(busy_urls))
+        .join(subscriptions, and_(to.patient_key == own.patient_key, to.id == own.subscription_id))
+        .where(own.due_s <= bindparam("now_s"), ~is_behind, to.url.not_in(bindparam("busy_urls", expanding=True)))
         .order_by(own.attempts, own.due_s)
-        .limit(count)
+        .limit(bindparam("count"))
     )
-    return [Parcel(*row) for row in await connection.execute(statement)]
+
+
+_DUE = _due_statement()
+_OLDEST_WAITING = select(func.min(deliveries.c.created_s)).where(deliveries.c.due_s.is_not(None))
+
+
+async def due(connection: AsyncConnection, now_s: int, busy_urls: list[str], count: int) -> list[Parcel]:
+    """First attempts first. No message overtakes an earlier one of the same alert and subscription."""
+    rows = await connection.execute(_DUE, {"now_s": now_s, "busy_urls": busy_urls, "count": count})
+    return [Parcel(*row) for row in rows]
 
 
 async def oldest_waiting_s(connection: AsyncConnection) -> int | None:
-    return await connection.scalar(select(func.min(deliveries.c.created_s)).where(deliveries.c.due_s.is_not(None)))
+    return await connection.scalar(_OLDEST_WAITING)
 
 
 async def claim(connection: AsyncConnection, parcels: Sequence[Parcel], now_s: int) -> list[Parcel]:

@@ -139,6 +139,17 @@ def test_a_trial_says_whether_the_message_arrived_and_follows_no_redirect(client
 
 
 @sqlite_only
+def test_a_webhooks_password_and_query_go_as_given_and_https_is_never_plain(client, receiver):
+    patient = enrol(client)
+
+    assert trial(client, patient, f"HTTP://ann:p%40ss@{receiver.host}/a?sig=%2Fb%3D")["delivered"]
+    assert "no secure connection" in trial(client, patient, f"https://{receiver.host}/a")["detail"]
+
+    [received] = receiver.received
+    assert (received.path, received.headers["authorization"]) == ("/a?sig=%2Fb%3D", "Basic YW5uOnBAc3M=")
+
+
+@sqlite_only
 def test_what_is_no_destination_or_acts_on_the_server_is_refused(client, receiver, tmp_path):
     """Adding a destination sends nothing, and this patient has no readings."""
     patient = enrol(client)
