@@ -19,7 +19,7 @@ export function openAlerts(alerts, zone, acknowledge) {
 }
 
 function openAlert(alert, zone, acknowledge) {
-  const { title, tone } = codeNamed(alert.code);
+  const { tone } = codeNamed(alert.code);
   const time = (text) => zone.time(toSeconds(text));
   const state = alert.snoozed_until
     ? `Snoozed until ${time(alert.snoozed_until)}, unless it worsens.`
@@ -28,7 +28,7 @@ function openAlert(alert, zone, acknowledge) {
   return h(
     `div.open-alert.${tone}${alert.acknowledged_at ? ".is-quiet" : ""}`,
     { "data-id": alert.id },
-    h("div", h("strong", `Alert since ${time(alert.raised_at)}: ${title.toLowerCase()}`), h("p", alert.detail)),
+    h("div", h("strong", `Alert since ${time(alert.raised_at)}`), h("p", alert.detail)),
     alert.acknowledged_at
       ? h("p.muted", state)
       : acknowledge &&
