@@ -8,8 +8,8 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from statistics import median
 
+import numpy as np
 import orjson
 import uvloop
 
@@ -75,12 +75,9 @@ def print_cost(with_alerts: Server, without: Server, tokens: dict[str, str], pai
         servers.reverse()
         rates = {server: drive(server.port, cycles(3), 60).per_second for server in servers}
         ratios.append(rates[with_alerts] / rates[without])
-    ratios.sort()
-    quartiles = ratios[len(ratios) // 4], ratios[3 * len(ratios) // 4]
-    print(
-        f"no subscriptions: {median(ratios):.3f} times the cycles of a build without alerts "
-        f"(quartiles {quartiles[0]:.3f} and {quartiles[1]:.3f}, of {pairs} pairs)"
-    )
+    logs = np.log(ratios)
+    ratio, least, most = np.exp(logs.mean() + np.array([0, -2, 2]) * logs.std() / np.sqrt(pairs))
+    print(f"no subscriptions: {ratio:.3f} times the cycles without alerts (95% interval {least:.3f} to {most:.3f})")
 
 
 def print_latency(server: Server, tokens: dict[str, str], rounds: int) -> None:
@@ -118,13 +115,16 @@ def print_latency(server: Server, tokens: dict[str, str], rounds: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--patients", type=int, default=300)
-    parser.add_argument("--pairs", type=int, default=30, help="of turns with and without alerts; 0 skips that part")
-    parser.add_argument("--rounds", type=int, default=3, help="of lows at each pace; 0 skips that part")
+    parser.add_argument("--pairs", type=int, default=60, help="of turns with and without alerts; 0 skips that part")
+    parser.add_argument("--rounds", type=int, default=2, help="of lows at each pace; 0 skips that part")
     args = parser.parse_args()
     with running_postgres() as postgres, tempfile.TemporaryDirectory() as folder:
         url = postgres.new_database()
         with Server(url, folder) as server:
             tokens = enrol(server.wait_until_ready(), args.patients)
+        # A new worker, so that the two that are compared have done the same work.
+        with Server(url, folder) as server:
+            server.wait_until_ready()
             if args.pairs:
                 with Server(url, folder, program="benchmarks.service.without_alerts") as without:
                     print_cost(server, without.wait_until_ready(), tokens, args.pairs)
