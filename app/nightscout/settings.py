@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import orjson
@@ -14,15 +14,15 @@ from app.nightscout.reports import PROFILES
 from app.nightscout.tables import treatments
 from app.patients.patient import Patient
 from app.plumbing.times import Period
-from app.therapy.store import delete_therapies, latest_therapy, save_therapies
+from app.therapy.store import delete_therapies, latest_therapy, load_therapies, save_therapies
 from glucose.clock import DAY_S
 from glucose.formats.documents import Fields
-from glucose.formats.nightscout import Profiles
+from glucose.formats.nightscout import BasalSchedule, Profiles
 from glucose.formats.nightscout.profiles import Profile
 from glucose.formats.nightscout.switches import SwitchKind
 from glucose.formats.nightscout.therapies import profile_problem, therapies_between
 from glucose.notice import Notice
-from glucose.therapy import Therapy, TherapySource
+from glucose.therapy import Therapy, TherapySource, in_force
 
 UNUSABLE_SETTINGS = "unusable_settings"
 # A first sync sends years of them, one a request. Settings from before this many of a kind stay as they were made.
@@ -60,6 +60,22 @@ async def refresh_settings(connection: AsyncConnection, patient: Patient, since_
     before = await latest_therapy(connection, patient, TherapySource.NIGHTSCOUT)
     changes = [one for last, one in zip((before, *therapies), therapies, strict=False) if not _repeats(one, last)]
     await save_therapies(connection, patient, changes)
+
+
+async def basal_schedules(
+    connection: AsyncConnection, patient: Patient, times_s: Collection[int], arriving: Iterable[Document]
+) -> dict[int, BasalSchedule | None]:
+    """The pump's schedule at each time: its profile's or, with none, the one that was given."""
+    if not times_s:
+        return {}
+    profiles, _ = await load_profiles(connection, patient, Period(min(times_s), max(times_s) + 1), arriving)
+    schedules = {time_s: profiles.schedule_at(time_s) for time_s in times_s}
+    therapies = [] if all(schedules.values()) else await load_therapies(connection, patient)
+    for time_s in times_s:
+        if not schedules[time_s] and (therapy := in_force(therapies, time_s)) and therapy.basal_u_per_h:
+            minutes, rates = zip(*therapy.basal_u_per_h, strict=True)
+            schedules[time_s] = BasalSchedule(tuple(60 * each for each in minutes), rates, patient.zone)
+    return schedules
 
 
 def settings_warnings(store: Document, patient: Patient) -> list[Notice]:

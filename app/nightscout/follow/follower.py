@@ -4,11 +4,13 @@ import random
 import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing, nullcontext
+from itertools import dropwhile
 from time import sleep
 from typing import NoReturn
 
 from app.errors import CommandError
-from app.nightscout.follow.feeds import ENTRIES, TREATMENTS, marked
+from app.nightscout.documents import Document
+from app.nightscout.follow.feeds import COPIED_FROM, COPIED_ID, ENTRIES, TREATMENTS, marked
 from app.nightscout.follow.link import OutageError
 from app.nightscout.follow.mirror import REVISED_S, Changes, Mirror, digest, upload
 from app.nightscout.follow.remote import Source, Target
@@ -92,9 +94,20 @@ class Follower:
         profiles, changes = self._site.newest_profiles(PROFILES.kept_count), Changes()
         hashes, known = list(map(digest, profiles)), self._profile_hashes or ()
         new = [one for one, key in zip(profiles, hashes, strict=True) if key not in known]
-        upload(self._service, "profile", reversed(new), changes)
+        upload(self._service, "profile", (marked(one, self._site.name) for one in reversed(new)), changes)
+        self._remove_deleted_profiles(profiles, changes)
         self._profile_hashes = hashes
         self._report("profiles", changes)
+
+    def _remove_deleted_profiles(self, profiles: list[Document], changes: Changes) -> None:
+        """A deleted profile must not stay in force. Those older than all that the site has were merely pruned."""
+        own = {f"find[{COPIED_FROM}]": self._site.name}
+        on_site = {marked(one, self._site.name)[COPIED_ID] for one in profiles}
+        oldest_first = reversed(self._service.documents("profile", {"count": PROFILES.kept_count, **own}))
+        for copy in dropwhile(lambda copy: copy.get(COPIED_ID) not in on_site, oldest_first):
+            if copy.get(COPIED_ID) not in on_site:
+                self._service.delete("profile", {"find[_id]": copy["_id"], **own})
+                changes.deleted += 1
 
     def _copy_earlier_switches(self, since_s: int) -> None:
         """A switch from long ago may still be running."""

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from app.database.statements import chunks
 from app.history.editor import Editor
 from app.nightscout.documents import Document, RecordKey, set_aside
-from app.nightscout.settings import load_profiles, refresh_settings
+from app.nightscout.settings import basal_schedules, refresh_settings
 from app.nightscout.tables import AWAITS_PROFILE
 from app.nightscout.treatments.drafts import Draft, identify, statements_of
 from app.nightscout.treatments.ledger import Ledger
 from app.nightscout.treatments.lookalikes import match_lookalikes
 from app.nightscout.treatments.rows import TreatmentRows
 from app.nightscout.treatments.stored import StoredTreatment
-from app.plumbing.times import Period
 from glucose.formats.counting import Statement, merged_twins
 from glucose.formats.nightscout import RecordError, needs_profile
 
@@ -58,14 +57,10 @@ class Upload:
 
     async def _read(self, drafts: Sequence[Draft]) -> None:
         patient = self._editor.patient
-        times_s = {place: draft.time_ms // 1000 for place, draft in enumerate(drafts) if needs_profile(draft.body)}
-        schedules = {}
-        if times_s:
-            period = Period(min(times_s.values()), max(times_s.values()) + 1)
-            profiles, _ = await load_profiles(self._editor.connection, patient, period, self._switches)
-            schedules = {place: profiles.schedule_at(time_s) for place, time_s in times_s.items()}
-        for place, draft in enumerate(drafts):
-            draft.read_with(schedules.get(place), patient, self._now_s)
+        times_s = {draft.time_ms // 1000 for draft in drafts if needs_profile(draft.body)}
+        schedules = await basal_schedules(self._editor.connection, patient, times_s, self._switches)
+        for draft in drafts:
+            draft.read_with(schedules.get(draft.time_ms // 1000), patient, self._now_s)
 
     async def _enter(self, drafts: Sequence[Draft], namesakes: Sequence[StoredTreatment]) -> None:
         leaving = [*(draft.replaces for draft in drafts if draft.replaces), *_corrected(drafts, namesakes)]

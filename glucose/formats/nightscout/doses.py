@@ -1,5 +1,8 @@
 """A treatment's insulin. Uploaders put doses under many event types, so the fields decide."""
 
+from itertools import islice
+
+from glucose.clock import DAY_S
 from glucose.formats.cells import number, words
 from glucose.formats.documents import Fields
 from glucose.formats.errors import RecordError
@@ -105,4 +108,8 @@ def _temporary_basal(fields: Fields, time_s: int, schedule: BasalSchedule | None
 
 def _back_to_schedule(time_s: int, schedule: BasalSchedule | None) -> list[Insulin]:
     """With no schedule the rate is unknown, which is not zero."""
-    return [Insulin(time_s, InsulinKind.BASAL, schedule.rate_at(time_s))] if schedule else []
+    if schedule is None:
+        return []
+    # Left to run on past the schedule's next step, it would pass for a temporary rate.
+    (_, rate), *later = islice(schedule.changes(time_s, time_s + DAY_S), 2)
+    return [Insulin(time_s, InsulinKind.BASAL, rate, (later[0][0] - time_s) / 60 if later else None)]

@@ -41,6 +41,8 @@ class BasalSchedule:
     def changes(self, start_s: int, end_s: float) -> Iterator[tuple[int, float]]:
         """The rate at `start_s`, then each change before `end_s`, as (time, U/h)."""
         time_s, rate = start_s, None
+        if len(set(self.units_per_hour)) == 1:
+            end_s = min(end_s, start_s + 1)
         while time_s < end_s:
             if rate != self.rate_at(time_s):
                 rate = self.rate_at(time_s)

@@ -3,6 +3,8 @@ import time
 import pytest
 
 from glucose.clock import iso_utc
+from tests.app.alerts.receivers import Receiver
+from tests.app.alerts.support import alerts_of, settle, subscribe
 from tests.app.conftest import sqlite_only
 from tests.app.helpers import DAY, HOUR, ok, problem
 from tests.app.nightscout import androidaps as aaps
@@ -58,6 +60,21 @@ def test_a_first_sync_ends_in_a_forecast_with_the_settings_that_run_on_the_phone
     typed_in = app.forecast()
     assert (typed_in["therapy_source"], typed_in["on_board"]) == ("given", forecast["on_board"])
     assert typed_in["forecasts"][-1]["untreated"] == pytest.approx(forecast["forecasts"][-1]["untreated"], abs=0.2)
+
+
+@sqlite_only
+def test_a_first_sync_raises_no_alert_about_the_past_and_the_next_low_does(client, app, phone):
+    with Receiver() as receiver:
+        subscribe(client, app.patient, receiver.url)
+        for age_s in (3 * DAY, DAY, 2 * HOUR, HOUR):
+            phone.create("entries", aaps.glucose(app.now_s - age_s, 45))
+        phone.create("treatments", aaps.bolus(app.now_s - DAY, 60))
+        settle(client)
+        assert alerts_of(client, app.patient) == []
+
+        phone.create("entries", aaps.glucose(app.now_s, 45))
+        settle(client)
+        assert "urgent_low" in [alert["code"] for alert in alerts_of(client, app.patient)]
 
 
 def test_edits_keep_their_time_and_deletions_can_be_repeated(app, phone):

@@ -148,6 +148,17 @@ def test_an_edit_that_is_undone_and_a_new_profile_are_copied(site, poll, live_ap
     assert live_app.history("insulin") == [(-1, "bolus", 2), (0, "basal", 1, 30)]
 
 
+def test_a_profile_that_is_deleted_on_the_site_stops_holding_and_one_that_is_pruned_stays(site, poll, live_app):
+    starts_s = {sens: live_app.now_s - days * DAY for sens, days in ((40, 3), (50, 2), (60, 1))}
+    site.add(
+        "profile", *(profile(start_s, ("00:00", 1), sens=sens, carbratio=10) for sens, start_s in starts_s.items())
+    )
+
+    poll(lambda: site.documents.update(profile=site.documents["profile"][1:2]))
+
+    assert [live_app.therapy(start_s)[0] for start_s in starts_s.values()] == [40, 50, 50]
+
+
 def test_deleting_one_of_a_sites_two_copies_of_a_dose_keeps_the_dose(site, poll, live_app):
     site.add("treatments", *2 * [bolus(live_app.now_s, 2, syncIdentifier="one-dose")])
 

@@ -115,7 +115,7 @@ def test_a_percentage_follows_the_profiles_schedule_even_if_the_profile_comes_la
     app.post("profile", profile(start_s - HOUR, (stamp(start_s)[11:16], 0.8), (change, 1.2)))
     app.post("treatments", treatment(start_s + 1500, "Temp Basal", duration=0))
 
-    assert app.history("insulin") == [(-60, "basal", 1.2, 20), (-40, "basal", 1.8, 10), (-35, "basal", 1.2)]
+    assert app.history("insulin") == [(-60, "basal", 1.2, 20), (-40, "basal", 1.8, 10), (-35, "basal", 1.2, 1415)]
 
 
 @sqlite_only

@@ -116,6 +116,17 @@ def test_a_files_profiles_and_switches_count_until_its_import_is_undone(app):
 
 
 @sqlite_only
+def test_with_no_profile_a_resumed_pump_runs_the_given_schedule_to_its_next_step(app):
+    basal = [{"from": "00:00", "value": 0.5}, {"from": "14:00", "value": 1}]
+    given = {"sensitivity": 50, "carb_ratio": 10, "basal_u_per_h": basal, "valid_from": "2025-01-01T00:00Z"}
+    ok(app.client.put(f"{app.patient.url}/therapy", json=given))
+
+    app.post("treatments", [treatment(NOON, "Suspend Pump"), treatment(NOON + HOUR, "Resume Pump")])
+
+    assert app._replace(now_s=NOON).history("insulin") == [(0, "basal", 0), (60, "basal", 0.5, 60)]
+
+
+@sqlite_only
 def test_push_tokens_are_not_stored(app, database_url):
     secrets = {
         "deviceToken": "hunter2",

@@ -57,11 +57,11 @@ def records_of(treatment, schedule=None):
         ({**TEMP, "absolute": 0, "rate": 0}, "08:00 basal 0 for 60"),
         ({**TEMP, "percent": 50}, "08:00 basal 0.9 for 30, 08:30 basal 1.5 for 30"),
         ({**TEMP, "percent": -100}, "08:00 basal 0 for 60"),
-        ({**TEMP, "absolute": 0, "duration": 0}, "08:00 basal 0.6"),
+        ({**TEMP, "absolute": 0, "duration": 0}, "08:00 basal 0.6 for 30"),
         ({**TEMP, "absolute": 0, "duration": 0, "reason": "suspend"}, "08:00 basal 0"),
         ({**TEMP, "absolute": 0.8, "duration": None}, "08:00 basal 0.8"),
         ({"eventType": "Basal Suspension"}, "08:00 basal 0"),
-        ({"eventType": "Basal Resume"}, "08:00 basal 0.6"),
+        ({"eventType": "Basal Resume"}, "08:00 basal 0.6 for 30"),
     ],
 )
 def test_a_treatment_gives_what_was_delivered_and_eaten(treatment, expected):

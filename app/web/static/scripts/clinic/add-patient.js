@@ -49,7 +49,8 @@ function credentials({ id, token }, close) {
     copyable(
       "Nightscout URL",
       uploadUrl,
-      `For xDrip+. Apps that have a separate field for the secret take ${site.href} as the URL.`,
+      `For xDrip+. Apps that have a separate field for the secret take ${site.href} as the URL. ` +
+        "In AndroidAPS, choose NSClientV3 and turn websockets off.",
     ),
     LOCAL_HOSTS.includes(site.hostname) &&
       h("p.small-print", `A phone cannot reach ${site.hostname}: put this service's public address in its place.`),
