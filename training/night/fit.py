@@ -42,7 +42,8 @@ def fit_night(histories: Sequence[History], settings: Settings) -> tuple[NightEn
     fold, logits = torch.searchsorted(people, samples["person"]) % _FOLDS, torch.zeros(len(samples))
     for left_out in range(_FOLDS):
         network = _trained(samples.where(fold != left_out), settings)
-        logits[fold == left_out] = network.logits(samples.where(fold == left_out)["encoded"])[:, 0]
+        unseen = samples.where(fold == left_out)
+        logits[fold == left_out] = torch.cat([network.logits(chunk["encoded"])[:, 0] for chunk in unseen.chunks()])
     network, went_low = _trained(samples, settings), samples["lowest_mg_dl"] < LOW_MG_DL
     # A risk matters to someone who is not low already.
     in_range = torch.cat([chunk["glucose_mg_dl"][:, -1] >= LOW_MG_DL for chunk in samples.chunks()])
