@@ -1,15 +1,18 @@
 import json
 import math
 
+import numpy as np
 import pytest
 import torch
 
 from glucose.grid import GridSpec
+from glucose.metrics.intervals import Shares, interval
 from tests.training.learnable import learnable_history, write_learnable
 from training.cli import main
 from training.experiments import fusion, residual, six_models, transfer
 from training.experiments.children import MINUTE_GRID
-from training.experiments.findings import Below, Paper, holds
+from training.experiments.claims import Below, holds
+from training.experiments.findings import Paper
 from training.experiments.parts import NESTED_FOLDS, cross_validation_fold
 from training.experiments.recorded import Recorded, recorded_table
 from training.experiments.trials import build, fit, score, score_trajectory
@@ -44,15 +47,68 @@ def test_every_claim_holds_on_its_papers_own_table(experiment):
         assert holds(claim, experiment.PAPER.published_results()) is True, text
 
 
-def test_a_claim_is_judged_on_the_mean_and_counted_by_person():
+def people_with(**by_model):
+    rows = zip(*by_model.values(), strict=True)
+    return {
+        str(place): {model: {"rmse": one} for model, one in zip(by_model, row, strict=True)}
+        for place, row in enumerate(rows)
+    }
+
+
+# People differ far more than the models do, so only a paired interval can tell the models apart.
+OLD = np.array([10.0, 20, 30, 40, 50, 60])
+GAINS = np.array([1, 1.2, 0.8, 1.1, 0.9, 1])
+MIXED = np.array([5, -3, 4, -2, 3, -1])
+
+
+@pytest.mark.parametrize(
+    ("over_old", "over_other", "verdict", "rival"),
+    [
+        (GAINS, 2 * GAINS, "held", "old"),
+        (GAINS, MIXED, "open", "other"),
+        (GAINS, -MIXED, "open", "other"),
+        (-GAINS / 10, -MIXED, "failed", "old"),
+        (GAINS, 0 * GAINS, "open", "other"),
+        (GAINS, [1, 1, 1, 1, math.nan, math.nan], "open", "other"),
+        (GAINS, GAINS * math.nan, "open", "other"),
+    ],
+)
+def test_a_claim_holds_or_fails_only_where_paired_intervals_say_so(over_old, over_other, verdict, rival):
+    paper = Paper("Trial", {"rmse": "RMSE"}, {}, {"New is best": [Below("rmse", ["new"], ["old", "other"])]})
+    people = people_with(new=OLD, old=OLD + over_old, other=OLD + over_other)
+    _, (_, comparison, _, _, found) = paper.tables({"a": people})[-1].rows
+    assert (found, comparison) == (verdict, f"RMSE: [{rival}] less [new]")
+
+
+def test_the_tables_give_means_beside_the_published_and_each_interval():
     paper = Paper("Trial", {"rmse": "RMSE"}, {"new": (1.5,)}, {"New is better": [Below("rmse", ["new"], ["old"])]})
+    means, _, comparisons, _ = paper.tables(
+        {"a": people_with(new=OLD, old=OLD + GAINS), "b": people_with(new=[1], old=[3])}
+    )
+    assert means.rows == [["new", "35.00 (1.5)"], ["old", "36.00"]]
+    _, low, high, _ = interval(Shares.averaged(GAINS.tolist()))
+    assert [row[1:] for row in comparisons.rows[1::2]] == [
+        [f"1.00 ({low:.2f} to {high:.2f})", "6", "held"],
+        ["2.00 (under 5 people)", "1", "open"],
+    ]
 
-    def people(*figures):
-        return {str(place): {"new": {"rmse": new}, "old": {"rmse": 10}} for place, new in enumerate(figures)}
 
-    first, *_, claims = paper.tables({"a": people(9, 9, 15), "b": people(9, math.nan), "c": people(math.nan)})
-    assert first.rows == [["new", "11.00 (1.5)"], ["old", "10.00"]]
-    assert claims.rows == [["New is better", "failed (true for 2 of 3)", "held (true for 1 of 1)", "too little data"]]
+def test_the_authors_protocol_tests_every_quarter_with_their_elm_on_full_portions(tmp_path, monkeypatch):
+    trials = []
+
+    def note_elm(method, parts):
+        if method.name == "elm":
+            trials.append((method.is_authors, method.penalty, len(method.bias), int(parts.test.rows[0])))
+            assert parts.test.table["carbs_g"].max() > 70
+        return method
+
+    monkeypatch.setattr(six_models, "fit", note_elm)
+    monkeypatch.setattr(six_models, "score", lambda *_: dict.fromkeys(six_models.PAPER.columns, 1.0))
+    command = ["reproduce", "six-models", "--quick", "--people", "1", "--protocol", "authors", "--out", str(tmp_path)]
+    assert main([*command, "--set", "elm.units=50"]) == 0
+    assert {trial[:3] for trial in trials} == {(True, 100, 50)}
+    assert len({trial[3] for trial in trials}) == 4
+    assert list(json.loads((tmp_path / "six-models.json").read_text())) == ["children on full portions"]
 
 
 def test_the_worst_region_is_chosen_after_the_mean_as_in_a_published_table():
@@ -114,7 +170,12 @@ def test_looking_up_base_forecasts_equals_recomputing_them(name):
     [
         ("six-models", six_models, [], 2),
         ("fusion", fusion, [], 3),
-        ("residual", residual, ["--set", "residual.members=1", "--set", "residual.steps=8"], 1),
+        (
+            "residual",
+            residual,
+            ["--protocol", "authors", "--set", "residual.members=1", "--set", "residual.steps=8"],
+            1,
+        ),
         ("transfer", transfer, [], 1),
     ],
 )

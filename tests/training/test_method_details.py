@@ -1,10 +1,13 @@
 """What single methods promise beyond the shared test."""
 
+import json
+
 import numpy as np
 import pytest
 import torch
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, DotProduct
+from sklearn.linear_model import Ridge
 
 from models.bundle import MAX_BUNDLE_BYTES, read_bundle_file
 from tests.training.learnable import learnable_history, write_learnable
@@ -17,7 +20,9 @@ from training.methods.crnn import adapt_from, reverse_gradient
 from training.methods.fusion import BASE_MODELS
 from training.methods.kernels import best_kernel_ridge, radial_kernel
 from training.methods.last_hour import best_ridge
-from training.methods.residual import SWITCHES, Residual
+from training.methods.residual import AUTHORS_OPTIONS, SWITCHES, Residual
+from training.methods.residual_blocks import LstmBlock
+from training.methods.wide_ridge import wide_ridge
 from training.samples import build_samples
 from training.settings import Settings
 from training.split import split_samples
@@ -43,6 +48,27 @@ def test_both_gaussian_processes_give_scikit_learns_posterior_mean():
     assert (padded_new @ best_ridge(padded, y, padded, y, [0.1]))[:, 0].numpy() == posterior_mean(DotProduct(0.01))
     weights = best_kernel_ridge(radial_kernel(x, x, 0.5), y, radial_kernel(x, x, 0.5), y, [0.1])
     assert (radial_kernel(new, x, 0.5) @ weights)[:, 0].numpy() == posterior_mean(RBF(1.0))
+
+
+def test_the_authors_elm_is_scikit_learns_ridge_on_standard_normal_units(split):
+    elm = build_methods(["elm"], quick(elm__authors=True, elm__units=700, elm__authors_penalty=10))["elm"]
+    # A quick fit would draw only some of the rows.
+    elm.settings = Settings()
+    fitting = split.fitting.where(~split.fitting.truth(elm.horizons_minutes).isnan().any(1))
+    elm.fit(fitting, split.validation)
+    assert elm.projection.std() == pytest.approx(1, abs=0.02)
+    hidden, new = (
+        torch.sigmoid(elm.features(part) @ elm.projection + elm.bias).double() for part in (fitting, split[1])
+    )
+    ridge = Ridge(10).fit(hidden, fitting.truth(elm.horizons_minutes))
+    assert elm.predict(split.validation).value.numpy() == pytest.approx(ridge.predict(new), abs=0.05)
+
+
+def test_a_wide_ridge_gives_the_exact_solution():
+    features = torch.randn(900, 700, generator=torch.Generator().manual_seed(0))
+    targets = torch.stack([features.sum(1).sin(), torch.zeros(900)], 1)
+    expected = Ridge(30, fit_intercept=False).fit(features.double(), targets).coef_.T
+    assert wide_ridge(features, targets, 30).numpy() == pytest.approx(expected, abs=1e-4)
 
 
 class Constant(Method):
@@ -85,14 +111,35 @@ def test_any_base_models_can_be_fused_and_exported(tmp_path):
     assert methods["acp"].scores["60"]["rmse"] < methods["acp"].scores["60"]["rmse_persistence"] / 2
 
 
-@pytest.mark.parametrize("switch", SWITCHES)
-def test_each_switch_of_the_ablation_changes_the_loss(split, switch):
+@pytest.mark.parametrize(("option", "value"), (dict.fromkeys(SWITCHES, False) | AUTHORS_OPTIONS).items())
+def test_each_option_of_the_residual_network_changes_the_loss(split, option, value):
     models = [
-        build_methods(["residual"], quick(residual__members=1, **{f"residual__{switch}": on}))["residual"]
-        for on in (True, True, False)
+        build_methods(["residual"], quick(residual__members=1, **options))["residual"]
+        for options in ({}, {}, {f"residual__{option}": value})
     ]
     first, again, switched = (model.loss(model.members[0], split.fitting.where(slice(32))).item() for model in models)
     assert first == again != switched
+
+
+@pytest.mark.parametrize("last_step", [False, True])
+def test_a_block_reads_its_top_layer_whose_backward_half_sees_one_step_at_the_last(last_step):
+    block, channels = LstmBlock(12, 2, 4, 1, layers=2, last_step=last_step), torch.randn(3, 12, 2)
+    outputs, _ = block.lstm(channels.transpose(0, 1))
+    expected = torch.cat([outputs[-1, :, :4], outputs[-1 if last_step else 0, :, 4:]], 1)
+    torch.testing.assert_close(block.summarise(channels), expected)
+
+
+def test_the_authors_versions_are_exported_and_can_be_fine_tuned(tmp_path):
+    options = {f"residual.{name}": value for name, value in AUTHORS_OPTIONS.items()}
+    options |= {"residual.members": 1, "residual.steps": 8, "elm.authors": True}
+    flags = [part for key, value in options.items() for part in ("--set", f"{key}={json.dumps(value)}")]
+    history, first, second = write_learnable(tmp_path / "p.csv", days=3), tmp_path / "a.zip", tmp_path / "b.zip"
+    assert main(["fit", history, "--quick", "--methods", "elm,residual", *flags, "--out", str(first)]) == 0
+    assert main(["fit", history, "--quick", "--methods", "elm", "--init", str(first), "--out", str(second)]) == 0
+    assert read_bundle_file(first).manifest.methods["residual"].settings["residual.lstm_layers"] == 2
+    elm = read_bundle_file(second).manifest.methods["elm"]
+    assert elm.settings["elm.authors"] is True
+    assert elm.scores["60"]["rmse"] < elm.scores["60"]["rmse_persistence"] / 2
 
 
 def test_the_chain_from_pre_training_to_a_personal_model_keeps_its_options_and_gains(tmp_path):
@@ -143,7 +190,16 @@ def test_at_the_papers_size_it_runs_and_fits_in_a_bundle(split, name):
 
 @pytest.mark.parametrize(
     ("name", "option", "value"),
-    [("dcp", "gamma", 1), ("awa", "forgetting", 0), ("acp", "bases", "steady"), ("residual", "members", 7)],
+    [
+        ("dcp", "gamma", 1),
+        ("awa", "forgetting", 0),
+        ("acp", "bases", "steady"),
+        ("residual", "members", 7),
+        ("residual", "lstm_layers", 0),
+        ("residual", "magnitude_weight", -1),
+        ("elm", "units", -1),
+        ("elm", "authors_penalty", 0),
+    ],
 )
 def test_an_option_out_of_range_is_refused(name, option, value):
     with pytest.raises(TrainingError, match=f"^{name}"):

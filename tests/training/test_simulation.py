@@ -35,6 +35,15 @@ def test_the_default_scenario_keeps_a_child_alive_where_the_published_one_does_n
     assert life.glucose_mg_dl.min() > 54 and life.glucose_mg_dl.max() < 350
 
 
+def test_full_portions_are_the_published_ones_and_the_child_survives_them():
+    full, published = live(CHILD, 2, Scenario.FULL), live(CHILD, 2, Scenario.PAPERS)
+    meals = np.flatnonzero(published.carbs_g)
+    assert_array_equal(full.carbs_g[meals], published.carbs_g[meals])
+    assert full.glucose_mg_dl.min() > 40 and 400 < full.glucose_mg_dl.max() < 600
+    corrections = np.flatnonzero(full.bolus_u != published.bolus_u)
+    assert (full.glucose_mg_dl[corrections] > 300).all() and np.diff(corrections).min() >= 120
+
+
 def test_each_day_has_three_meals_with_a_bolus_within_30_percent_of_the_right_one(life):
     meals = np.flatnonzero(life.bolus_u)
     assert_allclose(meals / 60, [7, 13, 20, 31, 37, 44], atol=2.5)

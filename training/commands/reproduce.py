@@ -33,12 +33,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="gets the tables, and the finished parts that a rerun skips (default: %(default)s)",
     )
+    parser.add_argument(
+        "--protocol",
+        choices=("ours", "authors"),
+        default="ours",
+        help="authors: children with full portions and no sensor noise, every quarter as a fold, and the ELM and "
+        "residual blocks of the authors' code. ours (default): small portions, with and without noise, one fold, and "
+        "each method's defaults",
+    )
     parser.add_argument("--people", type=at_least(1), metavar="N", help="use at most N (default: as in the paper)")
     parser.add_argument(
         "--folds",
         type=at_least(1),
         metavar="N",
-        help="of cross-validation, for each person (default: 1, or the paper's with --size paper)",
+        help="for each person (default: 1; 4 with --protocol authors; the paper's with --size paper)",
     )
     add_settings_arguments(parser)
     add_read_arguments(parser)
@@ -59,7 +67,7 @@ def run(args: argparse.Namespace) -> int:
         torch.set_num_threads(1)
     cohorts = find_people(args.cohorts, read_options(args)) if args.cohorts else ()
     experiment = importlib.import_module(f"training.experiments.{args.paper.replace('-', '_')}")
-    findings = experiment.run(Study(settings, args.out, cohorts, args.people, args.folds))
+    findings = experiment.run(Study(settings, args.out, cohorts, args.people, args.folds, args.protocol == "authors"))
     tables = experiment.PAPER.tables(findings)
     remark = ["A smoke run: these figures and verdicts mean nothing."] if settings.quick else []
     print(*(table.as_text() for table in tables), *remark, sep="\n\n", end="\n\n")

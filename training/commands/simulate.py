@@ -39,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=list(Scenario),
         default=Scenario.PLAUSIBLE,
         help="papers: the meals and boluses of De Bois et al., as published. plausible (default): the same, with "
-        "portions scaled by body weight and lows treated",
+        "portions scaled by body weight and lows treated. full: the published portions, with lows and extreme highs "
+        "treated",
     )
     parser.add_argument("--seed", type=at_least(0), default=0, help="the same seed gives the same files (default: 0)")
     parser.add_argument(

@@ -20,6 +20,7 @@ MINUTE_GRID = GridSpec(step_s=60, steps=61)
 
 _DAYS = 29
 _QUICK_DAYS = 3
+_COMPACT_ELM_UNITS = 2000
 
 
 @dataclass
@@ -41,17 +42,28 @@ class Child:
 
     def _life(self) -> Life:
         days, seed = _QUICK_DAYS if self.study.settings.quick else _DAYS, self.study.settings.seed
+        scenario = Scenario.FULL if self.study.follows_authors else Scenario.PLAUSIBLE
 
         def simulate() -> bytes:
             file = io.BytesIO()
-            np.savez_compressed(file, **vars(live(self.name, days, Scenario.PLAUSIBLE, seed)))
+            np.savez_compressed(file, **vars(live(self.name, days, scenario, seed)))
             return file.getvalue()
 
-        with np.load(io.BytesIO(self.study.kept_bytes(f"simulating {self.name}", (days, seed), simulate))) as saved:
+        kept = self.study.kept_bytes(f"simulating {self.name}", (days, seed, scenario.value), simulate)
+        with np.load(io.BytesIO(kept)) as saved:
             return Life(**{name: array if array.ndim else array.item() for name, array in saved.items()})
 
 
-SENSORS = {"children without noise": False, "children with noise": True}
+def sensors(study: Study) -> dict[str, bool]:
+    """Whether each has noise. The authors' code of 2019 reads the simulator's glucose without any."""
+    if study.follows_authors:
+        return {"children on full portions": False}
+    return {"children without noise": False, "children with noise": True}
+
+
+def with_authors_elm(study: Study, penalty: float) -> Study:
+    units = study.settings.by_size(compact=_COMPACT_ELM_UNITS, paper=0)
+    return study.with_authors_options("elm", {"authors": True, "authors_penalty": penalty, "units": units})
 
 
 def child_names(study: Study) -> tuple[str, ...]:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
+from glucose.metrics.intervals import MIN_PEOPLE
 from models.scoring.summary import across_people
+from training.experiments.claims import Below, Comparison, compare, deciding
 from training.reports.table import Table, figure
 
 Figures = dict[str, float]
@@ -15,14 +16,6 @@ Results = dict[str, Figures]
 """By model."""
 Findings = dict[str, dict[str, Results]]
 """By the data that were used, and then by person."""
-
-
-class Below(NamedTuple):
-    """In this figure, each of the `lower` models lies below each of the `higher` ones."""
-
-    figure: str
-    lower: Sequence[str]
-    higher: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -34,23 +27,30 @@ class Paper:
     """For each model, the figures that the paper gives, in the order of the columns."""
     claims: Mapping[str, Sequence[Below]]
     highest_of: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """Figures that are the highest of some others. They are taken after the mean of people, as from a paper's table."""
+    """Figures that are the highest of some others. Which one is chosen by the mean of people, as in a paper's table."""
 
     def published_results(self) -> Results:
         results = {
             model: {name: given for name, given in zip(self.columns, row, strict=False) if given is not None}
             for model, row in self.published.items()
         }
-        return self._with_highest(results)
+        return self._with_highest([results])[0]
 
     def tables(self, findings: Findings) -> list[Table]:
-        verdicts = [
-            [text, *(self._verdict(claim, list(people.values())) for people in findings.values())]
-            for text, claim in self.claims.items()
-        ]
+        """For each kind of data its figures, then every comparison, then the verdicts."""
+        by_data = {data: self._with_highest(list(people.values())) for data, people in findings.items()}
+        details, verdicts = [], []
+        for data, people in by_data.items():
+            verdicts.append([data])
+            for text, claim in self.claims.items():
+                comparisons = compare(claim, people)
+                details += [[f"{data}: {text}"], *map(self._cells, comparisons)]
+                verdicts.append([text, *self._cells(deciding(comparisons))])
+        header = ["difference (95% interval)", "people", "verdict"]
         return [
-            *(self._beside_published(data, list(people.values())) for data, people in findings.items()),
-            Table(f"{self.title}: claims", ["claim", *findings], verdicts),
+            *(self._beside_published(data, people) for data, people in by_data.items()),
+            Table(f"{self.title}: paired differences, which a claim needs above 0", ["comparison", *header], details),
+            Table(f"{self.title}: claims", ["claim", "its weakest comparison", *header], verdicts),
         ]
 
     def _beside_published(self, data: str, people: Sequence[Results]) -> Table:
@@ -62,23 +62,30 @@ class Paper:
 
         rows = [
             [model, *(cell(model, name, figures[name]) for name in self.columns)]
-            for model, figures in self._with_highest(mean_results(people)).items()
+            for model, figures in mean_results(people).items()
         ]
         title = f"{self.title}: {data}, mean of {len(people)} (published in brackets)"
         return Table(title, ["model", *self.columns.values()], rows)
 
-    def _verdict(self, claim: Sequence[Below], people: Sequence[Results]) -> str:
-        overall, *by_person = (holds(claim, self._with_highest(each)) for each in (mean_results(people), *people))
-        if overall is None:
-            return "too little data"
-        judged = [verdict for verdict in by_person if verdict is not None]
-        return f"{'held' if overall else 'failed'} (true for {sum(judged)} of {len(judged)})"
+    def _cells(self, comparison: Comparison) -> list[str]:
+        estimate, low, high, people = comparison.margin
+        bounds = f"under {MIN_PEOPLE} people" if math.isnan(low) else f"{figure(low, 2)} to {figure(high, 2)}"
+        name = f"{self.columns[comparison.figure]}: [{comparison.higher}] less [{comparison.lower}]"
+        return [name, f"{figure(estimate, 2)} ({bounds})", str(people), comparison.verdict]
 
-    def _with_highest(self, results: Results) -> Results:
-        def highest(figures: Figures) -> Figures:
-            return {name: np.fmax.reduce([figures[one] for one in names]) for name, names in self.highest_of.items()}
+    def _with_highest(self, people: Sequence[Results]) -> list[Results]:
+        means = mean_results(people)
 
-        return {model: figures | highest(figures) for model, figures in results.items()}
+        def highest(model: str, names: Sequence[str]) -> str:
+            return max(names, key=lambda name: np.nan_to_num(means[model][name], nan=-np.inf))
+
+        return [
+            {
+                model: figures | {name: figures[highest(model, names)] for name, names in self.highest_of.items()}
+                for model, figures in person.items()
+            }
+            for person in people
+        ]
 
 
 def mean_results(results: Sequence[Results]) -> Results:
@@ -86,14 +93,3 @@ def mean_results(results: Sequence[Results]) -> Results:
         model: {name: across_people(each[model][name] for each in results) for name in figures}
         for model, figures in results[0].items()
     }
-
-
-def holds(claim: Sequence[Below], results: Results) -> bool | None:
-    """None if a figure is missing, as for a region of glucose that nobody reached."""
-    margins = [
-        results[higher][part.figure] - results[lower][part.figure]
-        for part in claim
-        for lower in part.lower
-        for higher in part.higher
-    ]
-    return None if any(map(math.isnan, margins)) else bool(min(margins) > 0)

@@ -9,9 +9,10 @@ from functools import partial
 
 from glucose.grid import GridSpec
 from models.inputs import SERVED_GRID
-from training.experiments.children import MINUTE_GRID, SENSORS, Child, child_names
+from training.experiments.children import MINUTE_GRID, Child, child_names, sensors, with_authors_elm
+from training.experiments.claims import Below
 from training.experiments.cohorts import fingerprint, in_split, name_of, recent_weeks, with_doses
-from training.experiments.findings import Below, Findings, Paper, Results, mean_results
+from training.experiments.findings import Findings, Paper, Results, mean_results
 from training.experiments.parts import QUARTERS, Parts, cross_validation_fold
 from training.experiments.recorded import Recorded, recorded_table
 from training.experiments.study import Study
@@ -27,6 +28,7 @@ _HORIZON = 120
 _BASES = ("gp_dp", "elm", "ffnn")
 _FUSIONS = ("acp", "awa", "dcp_mse", "dcp")
 _PEOPLE = 10
+_ELM_PENALTY = 10.0
 _COMPACT_OPTIONS = {f"{name}.steps": 1000 for name in ("acp", "dcp_mse", "dcp")}
 _FUSION_MINUTE_GRID = GridSpec(step_s=60, steps=SERVED_GRID.steps * SERVED_GRID.step_s // 60)
 
@@ -56,6 +58,7 @@ PAPER = Paper(
 
 
 def run(study: Study) -> Findings:
+    study = with_authors_elm(study, _ELM_PENALTY)
     real_people = with_doses(in_split(study, "train"), study.people_count(_PEOPLE)) if study.cohorts else []
     settings = study.settings_for(SERVED_GRID, _COMPACT_OPTIONS)
     findings: Findings = {}
@@ -68,7 +71,7 @@ def run(study: Study) -> Findings:
         findings.setdefault(data, {})[name] = mean_results(folds)
 
     for place, name in enumerate(child_names(study)):
-        for data, noise in SENSORS.items():
+        for data, noise in sensors(study).items():
             cross_validate(data, name, place, partial(_compare_on_child, Child(study, name, noise), place))
     for place, person in enumerate(real_people):
         compare = partial(_compare_on_person, study, person, place)

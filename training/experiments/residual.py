@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 from glucose.grid import GridSpec
 from training.errors import TrainingError
+from training.experiments.claims import Below
 from training.experiments.cohorts import fingerprint, in_split, name_of, pretraining_history, recent_weeks, with_doses
-from training.experiments.findings import Below, Figures, Findings, Paper
+from training.experiments.findings import Figures, Findings, Paper
 from training.experiments.parts import FITTING, TEST, VALIDATION, Parts, by_time
 from training.experiments.study import Study
 from training.experiments.trials import build, fit, score
 from training.methods.base import Method
-from training.methods.residual import SWITCHES, WINDOW_STEPS, Residual
+from training.methods.residual import AUTHORS_OPTIONS, SWITCHES, WINDOW_STEPS, Residual
 from training.people import Person
 from training.samples import build_samples
 from training.settings import Settings
@@ -80,6 +81,7 @@ PAPER = Paper(
 
 
 def run(study: Study) -> Findings:
+    study = study.with_authors_options(Residual.name, AUTHORS_OPTIONS)
     everyone = in_split(study, "train")
     scored = with_doses(everyone, study.people_count(_PEOPLE))
     others = [person for person in everyone if person not in scored]

@@ -4,10 +4,12 @@ De Bois, El Yacoubi and Ammi, "Study of Short-Term Personalized Glucose Predicti
 2019, table I.
 """
 
+from dataclasses import replace
 from functools import partial
 
-from training.experiments.children import MINUTE_GRID, SENSORS, Child, child_names
-from training.experiments.findings import Below, Findings, Paper, Results, mean_results
+from training.experiments.children import MINUTE_GRID, Child, child_names, sensors, with_authors_elm
+from training.experiments.claims import Below
+from training.experiments.findings import Figures, Findings, Paper, Results, mean_results
 from training.experiments.parts import NESTED_FOLDS, cross_validation_fold
 from training.experiments.study import Study
 from training.experiments.trials import build, fit, score
@@ -15,6 +17,7 @@ from training.settings import Settings
 
 _HORIZON = 30
 _REGIONS = ("hypo", "eu", "hyper")
+_ELM_PENALTY = 100.0
 _COMPACT_OPTIONS = {"lstm.steps": 600}
 
 PAPER = Paper(
@@ -46,22 +49,27 @@ PAPER = Paper(
 
 
 def run(study: Study) -> Findings:
-    settings = study.settings_for(MINUTE_GRID, _COMPACT_OPTIONS)
-    findings: Findings = {data: {} for data in SENSORS}
+    study = with_authors_elm(study, _ELM_PENALTY)
+    findings: Findings = {data: {} for data in sensors(study)}
     for place, name in enumerate(child_names(study)):
-        for data, noise in SENSORS.items():
-            compare = partial(_compare, Child(study, name, noise), settings, place)
-            folds = [
-                study.kept(f"six models, {data}, {name}, fold {fold + 1}", settings, partial(compare, fold))
-                for fold in range(study.fold_count(NESTED_FOLDS))
-            ]
+        for data, noise in sensors(study).items():
+            child = Child(study, name, noise)
+            folds = [_compare(child, data, place, fold) for fold in range(study.fold_count(NESTED_FOLDS))]
             findings[data][name] = mean_results(folds)
     return findings
 
 
-def _compare(child: Child, settings: Settings, place: int, fold: int) -> Results:
-    parts = cross_validation_fold(child.samples, fold, place, _HORIZON)
-    return {
-        name: score(fit(build(name, settings, _HORIZON), parts), parts.test, [_HORIZON])
-        for name in (*PAPER.published, "persistence")
-    }
+def _compare(child: Child, data: str, place: int, fold: int) -> Results:
+    """Each model is kept apart, so that a change in its options fits no other again."""
+    shared = child.study.settings_for(MINUTE_GRID, _COMPACT_OPTIONS)
+
+    def trial(model: str, settings: Settings) -> Figures:
+        parts = cross_validation_fold(child.samples, fold, place, _HORIZON)
+        return score(fit(build(model, settings, _HORIZON), parts), parts.test, [_HORIZON])
+
+    results = {}
+    for model in (*PAPER.published, "persistence"):
+        options = {key: value for key, value in sorted(shared.options.items()) if key.startswith(f"{model}.")}
+        own, label = replace(shared, options=options), f"six models, {data}, {child.name}, fold {fold + 1}, {model}"
+        results[model] = child.study.kept(label, own, partial(trial, model, own))
+    return results

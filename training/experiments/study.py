@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from glucose.grid import GridSpec
+from training.experiments.parts import QUARTERS
 from training.files import write_whole
 from training.people import Person
 from training.settings import Option, Settings
@@ -28,12 +29,19 @@ class Study:
     cohorts: Sequence[Person] = ()
     people: int | None = None
     folds: int | None = None
+    follows_authors: bool = False
+    """Their portions, folds and code, where ours depart from them."""
 
     def people_count(self, published: int) -> int:
         return self.people or (_QUICK_PEOPLE if self.settings.quick else published)
 
     def fold_count(self, published: int) -> int:
-        return self.folds or self.settings.by_size(compact=1, paper=published)
+        return self.folds or self.settings.by_size(compact=QUARTERS if self.follows_authors else 1, paper=published)
+
+    def with_authors_options(self, method: str, options: Mapping[str, Option]) -> "Study":
+        """If it follows the authors. The user's own options come first."""
+        named = {f"{method}.{name}": value for name, value in options.items() if self.follows_authors}
+        return replace(self, settings=replace(self.settings, options=named | self.settings.options))
 
     def settings_for(self, grid: GridSpec, compact_options: Mapping[str, Option] | None = None) -> Settings:
         """The user's own options come before those that shorten a compact run."""

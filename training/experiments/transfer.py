@@ -17,8 +17,9 @@ import numpy as np
 from glucose.grid import GridSpec
 from glucose.history import History
 from training.errors import TrainingError
+from training.experiments.claims import Below
 from training.experiments.cohorts import fingerprint, in_split, name_of, pretraining_history
-from training.experiments.findings import Below, Figures, Findings, Paper
+from training.experiments.findings import Figures, Findings, Paper
 from training.experiments.parts import FITTING, TEST, VALIDATION, Parts, by_person, by_time
 from training.experiments.study import Study
 from training.experiments.trials import build, fit, score_trajectory

@@ -14,14 +14,14 @@ from training.methods.base import Method, NamedInputs, Prediction, from_change, 
 from training.samples import Samples
 from training.settings import Settings
 
-# Keeps a signal that is all but absent from the training data from being blown up when it does come.
-_MIN_SPREAD = (10.0, 0.5, 5.0)
 # Silences a signal that the training data never showed, whose weights would turn its first value into noise.
 _UNSEEN_SPREAD = 1e9
 
 
 class LastHourModel(Method):
     input_names = ("glucose_mg_dl", "bolus_u", "carbs_g")
+    min_spread = (10.0, 0.5, 5.0)
+    """Keeps a signal that is all but absent from the training data from being blown up when it does come."""
     centre: Tensor
     spread: Tensor
 
@@ -46,7 +46,7 @@ class LastHourModel(Method):
         if not fine_tune:
             signals = self._signals(fitting.at_most(50_000))
             self.centre.copy_(signals.mean((0, 2))[:, None])
-            self.spread.copy_(signals.std((0, 2)).maximum(torch.tensor(_MIN_SPREAD))[:, None])
+            self.spread.copy_(signals.std((0, 2)).maximum(torch.tensor(self.min_spread))[:, None])
             self.spread[~signals.any(2).any(0)] = _UNSEEN_SPREAD
         self.fit_change(fitting, validation, fine_tune=fine_tune)
 

@@ -3,9 +3,11 @@
 Rubin-Falcone, Fox and Wiens, "Deep Residual Time-Series Forecasting: Application to Blood Glucose Prediction", 2020.
 One network gives all 120 minutes, as changes from the newest reading; the paper trains one for each horizon, on levels.
 Each of the paper's changes to N-BEATS has a switch, but for pre-training, which is a matter of starting from a bundle.
+The defaults follow the paper's text. `AUTHORS_OPTIONS` follow its code (MLD3/Deep-Residual-Time-Series-Forecasting).
 """
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -20,13 +22,14 @@ from training.methods.layers import CHANGE_SCALE_MG_DL, clock_angles, step_filli
 from training.methods.residual_blocks import Block, DenseBlock, LstmBlock
 from training.methods.schedules import STEPS_OPTION, schedule_for
 from training.samples import Samples
-from training.settings import Settings
+from training.settings import Option, Settings
 
 WINDOW_STEPS = (12, 18, 24, 30, 36, 42)
 RECONSTRUCTION_WEIGHT = 0.3
 MAGNITUDE_WEIGHT = 1e5
 LOSS_SWITCHES = ("forecast_loss", "reconstruction_loss", "magnitude_loss")
 SWITCHES = ("lstm_blocks", "added_variables", *LOSS_SWITCHES)
+AUTHORS_OPTIONS: dict[str, Option] = {"lstm_layers": 2, "last_step": True, "magnitude_weight": 1e4}
 
 _CHANNELS = 7
 # The paper's magnitude weight goes with mg/dL and an L1 norm over its batch of this size.
@@ -60,7 +63,11 @@ class Member(nn.Module):
 
 class Residual(Method):
     name = "residual"
-    defaults = STEPS_OPTION | {"members": len(WINDOW_STEPS)} | dict.fromkeys(SWITCHES, True)
+    defaults = (
+        STEPS_OPTION
+        | {"members": len(WINDOW_STEPS), "lstm_layers": 1, "last_step": False, "magnitude_weight": MAGNITUDE_WEIGHT}
+        | dict.fromkeys(SWITCHES, True)
+    )
     input_names: tuple[str, ...] = (
         "glucose_mg_dl",
         "observed",
@@ -78,13 +85,19 @@ class Residual(Method):
         members = self.option(settings, "members")
         if not 1 <= members <= len(WINDOW_STEPS):
             raise TrainingError(f"{self.name}.members must be from 1 to {len(WINDOW_STEPS)}, not {members}")
+        layers, self.magnitude_weight = self.option(settings, "lstm_layers"), self.option(settings, "magnitude_weight")
+        if layers < 1:
+            raise TrainingError(f"{self.name}.lstm_layers must be at least 1, not {layers}")
+        if not 0 <= self.magnitude_weight < math.inf:
+            raise TrainingError(f"{self.name}.magnitude_weight must be 0 or more, not {self.magnitude_weight}")
         channels = _CHANNELS if "added_variables" in self.switched_on else 1
-        kind = LstmBlock if "lstm_blocks" in self.switched_on else DenseBlock
-        blocks, units = (
-            settings.by_size(compact=(3, 32), paper=(7, 300))
-            if kind is LstmBlock
-            else settings.by_size(compact=(4, 64), paper=(10, 512))
-        )
+        kind: Callable[[int, int, int, int], Block]
+        if "lstm_blocks" in self.switched_on:
+            kind = partial(LstmBlock, layers=layers, last_step=self.option(settings, "last_step"))
+            blocks, units = settings.by_size(compact=(3, 32), paper=(7, 300))
+        else:
+            kind = DenseBlock
+            blocks, units = settings.by_size(compact=(4, 64), paper=(10, 512))
         self.members = [
             Member(steps, [kind(steps, channels, units, len(self.horizons_minutes)) for _ in range(blocks)])
             for steps in WINDOW_STEPS[:members]
@@ -127,7 +140,7 @@ class Residual(Method):
             loss = loss + RECONSTRUCTION_WEIGHT * _weighted_mean(errors, place)
         if "magnitude_loss" in self.switched_on:
             inverses = [1 / (back.abs().sum(1).mean() * _PAPER_BATCH * CHANGE_SCALE_MG_DL) for _, back, _ in stages]
-            loss = loss + MAGNITUDE_WEIGHT * _weighted_mean(inverses, 1 / place) / CHANGE_SCALE_MG_DL**2
+            loss = loss + self.magnitude_weight * _weighted_mean(inverses, 1 / place) / CHANGE_SCALE_MG_DL**2
         return loss
 
     def _forecast_error(self, member: Member, batch: Samples) -> Tensor:

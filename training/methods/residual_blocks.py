@@ -32,13 +32,15 @@ class Block(nn.Module):
 
 
 class LstmBlock(Block):
-    def __init__(self, steps: int, channels: int, units: int, horizons: int) -> None:
+    def __init__(self, steps: int, channels: int, units: int, horizons: int, *, layers: int, last_step: bool) -> None:
         super().__init__(steps, 2 * units, horizons)
-        self.lstm = nn.LSTM(channels, units, bidirectional=True)
+        self.lstm = nn.LSTM(channels, units, layers, bidirectional=True)
+        self.last_step = last_step
 
     def summarise(self, channels: Tensor) -> Tensor:
-        _, (final, _) = self.lstm(channels.transpose(0, 1))
-        return torch.cat([final[0], final[1]], 1)
+        outputs, (final, _) = self.lstm(channels.transpose(0, 1))
+        # At the last step, the top layer's backward direction has read that step alone.
+        return outputs[-1] if self.last_step else torch.cat([final[-2], final[-1]], 1)
 
     def mute(self, is_unseen: Tensor) -> None:
         for name in ("weight_ih_l0", "weight_ih_l0_reverse"):

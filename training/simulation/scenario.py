@@ -30,11 +30,16 @@ FULL_PORTION_KG = 70
 RESCUE_UNDER_MG_DL = 70
 RESCUE_GRAMS = 15
 RESCUE_EVERY_MINUTES = 15
+CORRECT_OVER_MG_DL = 300
+CORRECT_TO_MG_DL = 180
+CORRECT_EVERY_MINUTES = 120
 
 
 class Scenario(StrEnum):
     PLAUSIBLE = "plausible"
     """Portions shrink with body weight under 70 kg, and lows are treated with carbs."""
+    FULL = "full"
+    """The published portions. Lows are treated with carbs, and extreme highs with insulin."""
     PAPERS = "papers"
     """As published. It drives simglucose's children to glucose levels that nobody survives."""
 
@@ -59,21 +64,25 @@ def live(person: str, days: int, scenario: Scenario = Scenario.PLAUSIBLE, seed: 
             f"unknown person {person!r}: use child-, adolescent- or adult- with 001 to 010, such as child-001"
         )
     body = Body(person)
-    plausible = Scenario(scenario) is Scenario.PLAUSIBLE
-    portion = min(body.weight_kg / FULL_PORTION_KG, 1.0) if plausible else 1.0
+    scenario = Scenario(scenario)
+    treats_lows, treats_highs = scenario is not Scenario.PAPERS, scenario is Scenario.FULL
+    portion = min(body.weight_kg / FULL_PORTION_KG, 1.0) if scenario is Scenario.PLAUSIBLE else 1.0
     random = np.random.default_rng([seed, PEOPLE.index(person)])
     carbs_g, bolus_u = _plan_meals(days, portion, body.carb_ratio_g_per_u, random)
     eaten_g = np.convolve(carbs_g, np.full(MEAL_MINUTES, 1 / MEAL_MINUTES))
 
     glucose_mg_dl = np.empty(len(carbs_g))
-    next_rescue_minute = 0
+    next_rescue_minute = next_correction_minute = 0
     for minute in range(len(glucose_mg_dl)):
         glucose_mg_dl[minute] = body.glucose_mg_dl
-        if plausible and glucose_mg_dl[minute] < RESCUE_UNDER_MG_DL and minute >= next_rescue_minute:
+        if treats_lows and glucose_mg_dl[minute] < RESCUE_UNDER_MG_DL and minute >= next_rescue_minute:
             rescue_g = round(RESCUE_GRAMS * portion)
             carbs_g[minute] += rescue_g
             eaten_g[minute] += rescue_g
             next_rescue_minute = minute + RESCUE_EVERY_MINUTES
+        if treats_highs and glucose_mg_dl[minute] > CORRECT_OVER_MG_DL and minute >= next_correction_minute:
+            bolus_u[minute] += round((glucose_mg_dl[minute] - CORRECT_TO_MG_DL) / body.sensitivity_mg_dl, 2)
+            next_correction_minute = minute + CORRECT_EVERY_MINUTES
         body.live_one_minute(float(eaten_g[minute]), float(bolus_u[minute]) + body.basal_u_per_h / 60)
     return Life(person, seed, glucose_mg_dl, carbs_g, bolus_u, body.basal_u_per_h)
 
