@@ -1,6 +1,7 @@
 """The yardsticks that stand beside every score. They need no bundle, and answer where the replay did."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from glucose.summary import SPAN_S
 from models.horizons import HORIZON_STEPS, STEP_MINUTES, TRAJECTORY_MINUTES
@@ -19,10 +20,14 @@ def persistence(replay: Replay) -> Replay:
 
 def damped(replay: Replay) -> Replay:
     """Half the newest reading, half the mean of the 14 days up to it. Useless, yet it wins on pooled CG-EGA."""
-    times_s, mg_dl = replay.outcomes.times_s, replay.outcomes.mg_dl
+    values = damped_mg_dl(replay.outcomes.times_s, replay.outcomes.mg_dl)
+    return replay.rival(np.broadcast_to(values[:, None], replay.value.shape))
+
+
+def damped_mg_dl(times_s: NDArray, mg_dl: NDArray[np.float64]) -> NDArray[np.float64]:
     first, totals = np.searchsorted(times_s, times_s - SPAN_S, "right"), np.append(0, np.cumsum(mg_dl))
     means = (totals[1:] - totals[first]) / (np.arange(len(times_s)) + 1 - first)
-    return replay.rival(np.broadcast_to((mg_dl + means)[:, None] / 2, replay.value.shape))
+    return (mg_dl + means) / 2
 
 
 def ar2(replay: Replay) -> Replay:

@@ -16,6 +16,7 @@ from training.experiments.findings import Paper
 from training.experiments.parts import NESTED_FOLDS, cross_validation_fold
 from training.experiments.recorded import Recorded, recorded_table
 from training.experiments.trials import build, fit, score, score_trajectory
+from training.experiments.yardsticks import trivial_scores
 from training.methods.last_hour import LastHourModel
 from training.samples import Samples, build_samples
 from training.settings import Settings
@@ -136,6 +137,18 @@ def test_persistence_scores_what_the_wave_says(samples):
     assert figures["drmse_30"] == pytest.approx(amplitude * 2 * math.pi / 310 / 2**0.5, rel=0.1)
 
 
+def test_damped_looks_back_past_the_tested_quarter_but_not_ahead_or_at_anyone_else():
+    histories = [learnable_history(3, seed=1), learnable_history(3, seed=2)]
+    both = build_samples(histories, INPUTS, QUICK, augment=False)
+    test = cross_validation_fold(both, 2, 0, 30).of_person(1).test
+    times_s, mg_dl = histories[1].sensor_series()
+    expected = [
+        (mg_dl[times_s <= now_s][-1] + mg_dl[times_s <= now_s].mean()) / 2 for now_s in test["origin_s"].tolist()
+    ]
+    rmse = np.sqrt(np.mean((test.truth([30])[:, 0].numpy() - expected) ** 2))
+    assert trivial_scores(score, test, [30])["damped"]["rmse_30"] == pytest.approx(rmse, rel=1e-5)
+
+
 def test_a_trajectory_is_scored_on_every_step_up_to_the_horizon(samples):
     persistence = build("persistence", QUICK, 60)
     squares = [score(persistence, samples, [minutes])[f"rmse_{minutes}"] ** 2 for minutes in range(5, 31, 5)]
@@ -188,9 +201,10 @@ def test_a_paper_is_reproduced_and_a_rerun_fits_nothing(
     printed = capsys.readouterr().out
     findings = json.loads((tmp_path / f"{paper}.json").read_text())
     assert len(findings) == tables
+    assert all(f"{region} EP" in printed for region in ("hypo", "eu", "hyper"))
     figure = next(iter(experiment.PAPER.columns))
     for (results,) in (people.values() for people in findings.values()):
-        assert results.keys() > experiment.PAPER.published.keys()
+        assert results.keys() >= {*experiment.PAPER.published, "persistence", "damped"}
         assert min(figures[figure] for figures in results.values()) < results["persistence"][figure]
         for model, published in experiment.PAPER.published.items():
             assert f"{results[model][figure]:.2f} ({published[0]:g})" in printed

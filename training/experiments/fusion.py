@@ -17,6 +17,7 @@ from training.experiments.parts import QUARTERS, Parts, cross_validation_fold
 from training.experiments.recorded import Recorded, recorded_table
 from training.experiments.study import Study
 from training.experiments.trials import build, fit, score
+from training.experiments.yardsticks import region_columns, trivial_scores
 from training.methods.base import Method
 from training.methods.catalogue import METHODS
 from training.methods.last_hour import LastHourModel
@@ -34,7 +35,8 @@ _FUSION_MINUTE_GRID = GridSpec(step_s=60, steps=SERVED_GRID.steps * SERVED_GRID.
 
 PAPER = Paper(
     "Fusion at 120 minutes",
-    columns={"rmse_120": "RMSE", "drmse_120": "dRMSE", "ap_120": "AP %", "be_120": "BE %", "ep_120": "EP %"},
+    columns={"rmse_120": "RMSE", "drmse_120": "dRMSE", "ap_120": "AP %", "be_120": "BE %", "ep_120": "EP %"}
+    | region_columns(_HORIZON),
     published={
         "gp_dp": (48.47, 5.12, 68.31, 19.94, 11.75),
         "elm": (42.30, 8.76, 73.62, 20.32, 6.05),
@@ -65,7 +67,7 @@ def run(study: Study) -> Findings:
 
     def cross_validate(data: str, name: str, depends_on: object, compare: Callable[[int], Results]) -> None:
         folds = [
-            study.kept(f"fusion, {data}, {name}, fold {fold + 1}", (settings, depends_on), partial(compare, fold))
+            study.kept(f"fusing, {data}, {name}, fold {fold + 1}", (settings, depends_on), partial(compare, fold))
             for fold in range(study.fold_count(QUARTERS))
         ]
         findings.setdefault(data, {})[name] = mean_results(folds)
@@ -102,8 +104,8 @@ def _fitted_bases(settings: Settings, parts: Parts) -> dict[str, Method]:
 
 
 def _fuse(bases: Mapping[str, Method], settings: Settings, parts: Parts) -> Results:
-    methods = {name: fit(build(name, settings, _HORIZON, bases), parts) for name in (*_FUSIONS, "persistence")}
-    return _scores(methods, parts)
+    methods = {name: fit(build(name, settings, _HORIZON, bases), parts) for name in _FUSIONS}
+    return _scores(methods, parts) | trivial_scores(score, parts.test, [_HORIZON])
 
 
 def _scores(methods: Mapping[str, Method], parts: Parts) -> Results:

@@ -13,10 +13,11 @@ from glucose.grid import GridSpec
 from training.errors import TrainingError
 from training.experiments.claims import Below
 from training.experiments.cohorts import fingerprint, in_split, name_of, pretraining_history, recent_weeks, with_doses
-from training.experiments.findings import Figures, Findings, Paper
+from training.experiments.findings import Figures, Findings, Paper, Results
 from training.experiments.parts import FITTING, TEST, VALIDATION, Parts, by_time
 from training.experiments.study import Study
 from training.experiments.trials import build, fit, score
+from training.experiments.yardsticks import region_columns, trivial_scores
 from training.methods.base import Method
 from training.methods.residual import AUTHORS_OPTIONS, SWITCHES, WINDOW_STEPS, Residual
 from training.people import Person
@@ -58,7 +59,8 @@ PAPER = Paper(
         "mae_30": "MAE 30",
         "rmse_60": "RMSE 60",
         "mae_60": "MAE 60",
-    },
+    }
+    | region_columns(30),
     published={
         "N-BEATS": (21.2, 31.0, 97),
         "+ LSTM blocks": (20.1,),
@@ -93,9 +95,9 @@ def run(study: Study) -> Findings:
         name: study.kept(f"residual, {name}", (data, ablation.settings(variant)), partial(ablation.scores, variant))
         for name, variant in _VARIANTS.items()
     }
-    by_model["persistence"] = study.kept("residual, persistence", (data, study.settings), ablation.persistence_scores)
+    trivial = study.kept("residual, trivial", (data, study.settings), ablation.trivial)
     people = {
-        name_of(study, person): {model: scores[place] for model, scores in by_model.items()}
+        name_of(study, person): {model: scores[place] for model, scores in by_model.items()} | trivial[place]
         for place, person in enumerate(scored)
     }
     return {"real people": people}
@@ -130,9 +132,10 @@ class _Ablation:
             figures.append(score(fit(personal, own, fine_tune=True), own.test, _HORIZONS))
         return figures
 
-    def persistence_scores(self) -> list[Figures]:
-        persistence = build("persistence", self.study.settings, max(_HORIZONS))
-        return [score(persistence, self._parts.of_person(place).test, _HORIZONS) for place in range(len(self.scored))]
+    def trivial(self) -> list[Results]:
+        return [
+            trivial_scores(score, self._parts.of_person(place).test, _HORIZONS) for place in range(len(self.scored))
+        ]
 
     @cached_property
     def _parts(self) -> Parts:

@@ -5,25 +5,25 @@ De Bois, El Yacoubi and Ammi, "Study of Short-Term Personalized Glucose Predicti
 """
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from training.experiments.children import MINUTE_GRID, Child, child_names, sensors, with_authors_elm
 from training.experiments.claims import Below
 from training.experiments.findings import Figures, Findings, Paper, Results, mean_results
-from training.experiments.parts import NESTED_FOLDS, cross_validation_fold
+from training.experiments.parts import NESTED_FOLDS, Parts, cross_validation_fold
 from training.experiments.study import Study
 from training.experiments.trials import build, fit, score
+from training.experiments.yardsticks import REGIONS, trivial_scores
 from training.settings import Settings
 
 _HORIZON = 30
-_REGIONS = ("hypo", "eu", "hyper")
 _ELM_PENALTY = 100.0
 _COMPACT_OPTIONS = {"lstm.steps": 600}
 
 PAPER = Paper(
     "Six models at 30 minutes",
     columns={"rmse_30": "RMSE"}
-    | {f"{region}_{label}_30": f"{region} {label.upper()} %" for region in _REGIONS for label in ("ap", "ep")}
+    | {f"{region}_{label}_30": f"{region} {label.upper()} %" for region in REGIONS for label in ("ap", "ep")}
     | {"worst_ep_30": "worst region's EP %"},
     published={
         "elm": (11.24, 96.01, 3.85, 92.95, 1.01, 75.95, 5.47),
@@ -44,7 +44,7 @@ PAPER = Paper(
             Below("worst_ep_30", ["lstm", "svr", "gp_dp"], ["elm", "gp_rbf", "ffnn"])
         ],
     },
-    highest_of={"worst_ep_30": [f"{region}_ep_30" for region in _REGIONS]},
+    highest_of={"worst_ep_30": [f"{region}_ep_30" for region in REGIONS]},
 )
 
 
@@ -62,14 +62,20 @@ def run(study: Study) -> Findings:
 def _compare(child: Child, data: str, place: int, fold: int) -> Results:
     """Each model is kept apart, so that a change in its options fits no other again."""
     shared = child.study.settings_for(MINUTE_GRID, _COMPACT_OPTIONS)
+    label = f"six models, {data}, {child.name}, fold {fold + 1}"
+
+    @cache
+    def parts() -> Parts:
+        return cross_validation_fold(child.samples, fold, place, _HORIZON)
 
     def trial(model: str, settings: Settings) -> Figures:
-        parts = cross_validation_fold(child.samples, fold, place, _HORIZON)
-        return score(fit(build(model, settings, _HORIZON), parts), parts.test, [_HORIZON])
+        return score(fit(build(model, settings, _HORIZON), parts()), parts().test, [_HORIZON])
 
     results = {}
-    for model in (*PAPER.published, "persistence"):
+    for model in PAPER.published:
         options = {key: value for key, value in sorted(shared.options.items()) if key.startswith(f"{model}.")}
-        own, label = replace(shared, options=options), f"six models, {data}, {child.name}, fold {fold + 1}, {model}"
-        results[model] = child.study.kept(label, own, partial(trial, model, own))
-    return results
+        own = replace(shared, options=options)
+        results[model] = child.study.kept(f"{label}, {model}", own, partial(trial, model, own))
+    return results | child.study.kept(
+        f"{label}, trivial", replace(shared, options={}), lambda: trivial_scores(score, parts().test, [_HORIZON])
+    )

@@ -19,10 +19,11 @@ from glucose.history import History
 from training.errors import TrainingError
 from training.experiments.claims import Below
 from training.experiments.cohorts import fingerprint, in_split, name_of, pretraining_history
-from training.experiments.findings import Figures, Findings, Paper
+from training.experiments.findings import Figures, Findings, Paper, Results
 from training.experiments.parts import FITTING, TEST, VALIDATION, Parts, by_person, by_time
 from training.experiments.study import Study
 from training.experiments.trials import build, fit, score_trajectory
+from training.experiments.yardsticks import region_columns, trivial_scores
 from training.methods.base import Method
 from training.methods.crnn import Crnn
 from training.methods.glucose_only import WINDOW_STEPS, GlucoseOnlyModel
@@ -44,7 +45,8 @@ PAPER = Paper(
     "Transfer",
     columns={f"rmse_to_{minutes}": f"RMSE to {minutes}" for minutes in _HORIZONS}
     | {"mae_to_30": "MAE to 30", "clarke_a_to_60": "Clarke A to 60 %"}
-    | {"rmse_30": "RMSE at 30", "rmse_90": "RMSE at 90"},
+    | {"rmse_30": "RMSE at 30", "rmse_90": "RMSE at 90"}
+    | region_columns(30),
     published={
         "small_ffnn, source only": (18.37, None, 31.87, 12.91, 75.47),
         "small_ffnn, inductive": (17.07, None, 30.74, 11.95, 77.94),
@@ -86,14 +88,14 @@ def run(study: Study) -> Findings:
         trials[f"{name}, inductive"] = partial(move.inductive, name)
         if name == Crnn.name:
             trials[f"{name}, domain adaptation"] = move.adapted
-    trials["persistence"] = partial(move.from_target, "persistence")
     depends_on = move.settings, fingerprint(source), fingerprint(target)
     by_model = {
         model: study.kept(f"transfer, {model}", depends_on, partial(move.scores, trial))
         for model, trial in trials.items()
     }
+    trivial = study.kept("transfer, trivial", depends_on, move.trivial)
     people = {
-        name_of(study, target[person]): {model: scores[place] for model, scores in by_model.items()}
+        name_of(study, target[person]): {model: scores[place] for model, scores in by_model.items()} | trivial[place]
         for place, person in enumerate(move.tested)
     }
     return {"target people": people}
@@ -140,8 +142,14 @@ class _Move:
         return fit(crnn, self._target_parts, fine_tune=True)
 
     def scores(self, trial: Callable[[], Method]) -> list[Figures]:
-        method, tests = trial(), (self._target_parts.of_person(person).test for person in self.tested)
-        return [score_trajectory(method, test, _HORIZONS) for test in tests]
+        method = trial()
+        return [score_trajectory(method, test, _HORIZONS) for test in self._tests()]
+
+    def trivial(self) -> list[Results]:
+        return [trivial_scores(score_trajectory, test, _HORIZONS) for test in self._tests()]
+
+    def _tests(self) -> list[Samples]:
+        return [self._target_parts.of_person(person).test for person in self.tested]
 
     @cached_property
     def _source_parts(self) -> Parts:
