@@ -30,6 +30,7 @@ MAX_SILENCE_ON_TRIAL_S = 5
 MAX_FIELDS = 1000
 MULTIPART_FRAMING_BYTES = 2**16
 _GZIP_WINDOW = 16 + zlib.MAX_WBITS
+_oversized: set["Body"] = set()
 
 
 def too_large(max_bytes: int) -> Problem:
@@ -45,6 +46,7 @@ class Body:
         self._request, self._max_bytes, self._allowance = request, max_bytes, allowance
         content_type = request.headers.get("content-type", "").lower()
         self._is_form = content_type.startswith("multipart/form-data") and "boundary=" in content_type
+        self._usual_max_bytes = self._max_framed_bytes
         self._file: IO[bytes] = io.BytesIO()
         self._is_packed = False
         self.is_light = True
@@ -63,6 +65,7 @@ class Body:
         more = await self._receive_start(self._allowance, declared) if self._allowance else True
         if declared > self._max_framed_bytes:
             raise too_large(self._max_bytes)
+        self._claim_room(declared)
         while more:
             piece, more = await self._next_piece(MAX_SILENCE_S)
             self._append(piece)
@@ -77,6 +80,7 @@ class Body:
             raise too_large(self._max_bytes)
 
     def close(self) -> None:
+        _oversized.discard(self)
         self._file.close()
 
     async def parsed(self, parse: Callable[[Any], Parsed]) -> Parsed:
@@ -157,10 +161,17 @@ class Body:
                 start = zlib.decompressobj(_GZIP_WINDOW).decompress(start, LIGHT_BODY_BYTES)
         return start.partition(b"filename")[2].partition(b"\r\n\r\n")[2] if self._is_form else start
 
+    def _claim_room(self, size_bytes: int) -> None:
+        if self._allowance and size_bytes > self._usual_max_bytes and self not in _oversized:
+            if len(_oversized) >= self._allowance.at_once:
+                raise unavailable("overloaded", "other very large files are being imported: send this one after them")
+            _oversized.add(self)
+
     def _append(self, piece: bytes) -> None:
         size = self._file.tell() + len(piece)
         if size > self._max_framed_bytes:
             raise too_large(self._max_bytes)
+        self._claim_room(size)
         try:
             if self.is_light and size > LIGHT_BODY_BYTES:
                 self._file.seek(0)

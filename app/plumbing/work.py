@@ -17,6 +17,8 @@ class Allowance(NamedTuple):
 
     max_bytes: int
     applies: Callable[[bytes], bool]
+    at_once: int = 2
+    """How many bodies over the usual limit may be on disk, arriving, waiting or being read."""
 
 
 @dataclass(frozen=True)

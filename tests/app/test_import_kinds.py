@@ -1,14 +1,18 @@
 """Each kind of file through the API: its result, its columns and its limit."""
 
+import asyncio
 import gzip
 import json
 import random
+from contextlib import ExitStack, closing
 from urllib.parse import parse_qsl
 
 import pytest
+from fastapi import Request
 
 from app.imports import routes
-from app.plumbing.bodies import MAX_IMPORT_BYTES
+from app.plumbing.bodies import MAX_IMPORT_BYTES, Body
+from app.plumbing.work import Allowance
 from glucose.formats import read_file
 from tests.app.conftest import sqlite_only
 from tests.app.helpers import enrol, listed, ok, problem
@@ -95,3 +99,22 @@ def test_only_apple_healths_export_may_pass_the_limit_however_it_is_sent(client,
     assert {problem(client.post(url, **request)) for request in ways(FILES["table.csv"] + filler)} == {
         (413, "too_large")
     }
+
+
+@sqlite_only
+def test_only_two_files_over_the_limit_are_on_disk_at_once(client, low_limit):
+    url, small = f"{enrol(client).url}/imports?dry_run=true", FILES["apple_health.xml"].encode()
+    large = small.replace(b"</HealthData>", b" " * 200_000 + b"</HealthData>")
+
+    async def receive():
+        return {"type": "http.request", "body": large}
+
+    with ExitStack() as waiting:
+        for _ in range(2):
+            body = Body(Request({"type": "http", "headers": []}, receive), 100_000, Allowance(10**6, bool))
+            asyncio.run(waiting.enter_context(closing(body)).receive())
+        for content in (large, iter([large])):
+            assert problem(client.post(url, content=content)) == (503, "overloaded")
+        ok(client.post(url, content=small))
+    for _ in range(3):
+        ok(client.post(url, content=large))
