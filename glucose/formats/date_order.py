@@ -15,7 +15,7 @@ from glucose.formats.options import DateOrder
 from glucose.formats.timestamps import MAX_STAMP_CHARS, YEAR_LAST, StampReader
 
 _ORDER_OPTION = "give the date_order option (--date-order): dmy or mdy"
-_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)?|(?<= )\d\d?[.h]\d\d(?:\.\d\d)?$")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d(?::\d\d)?|(?<= )\d\d?[.h]\d\d(?:\.\d\d)?$|(?<= )\d\d? h \d\d")
 # Rows this close on either side of midnight are one night's, and not a month apart.
 _MAX_MIDNIGHT_GAP_S = 3600
 

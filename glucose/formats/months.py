@@ -2,29 +2,54 @@
 
 from functools import lru_cache
 
-# Without accents. English, German, French, Spanish, Italian, Dutch, Portuguese, the Nordic languages, Polish, Turkish,
-# Hungarian, Romanian and Russian.
-_NAMES = (
-    "january januar janner janvier enero gennaio januari janeiro tammikuuta stycznia styczen ocak ianuarie января",
-    "february februar fevrier febrero febbraio februari fevereiro helmikuuta lutego luty subat februarie февраля",
-    "march marz mrz mars marzo maart mrt marco marts maaliskuuta marca marzec marcius martie марта",
-    "april avril abril aprile huhtikuuta kwietnia kwiecien nisan aprilis aprilie апреля",
-    "may mai mayo maggio mei maio maj toukokuuta maja mayıs majus мая маи",
-    "june juni juin junio giugno junho kesakuuta czerwca czerwiec haziran junius iunie июня",
-    "july juli juillet julio luglio julho heinakuuta lipca lipiec temmuz julius iulie июля",
-    "august aout agosto augustus augusti elokuuta sierpnia sierpien agustos augusztus августа",
-    "september septembre septiembre setiembre settembre setembro syyskuuta wrzesnia wrzesien eylul szeptember сентября",
-    "october oktober octobre octubre ottobre outubro lokakuuta pazdziernika ekim octombrie октября",
-    "november novembre noviembre novembro marraskuuta listopada kasım noiembrie ноября",
-    "december dezember decembre diciembre dicembre dezembro desember joulukuuta grudnia grudzien aralık декабря",
-)
-# This also starts the Finnish November.
-_ABBREVIATIONS = {"mar": 3}
+from glucose.formats.cells import words
+
+# A language a line, in the form that its dates use.
+_YEARS = """
+january february march april may june july august september october november december
+januar februar märz april mai juni juli august september oktober november dezember
+janvier février mars avril mai juin juillet août septembre octobre novembre décembre
+enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre
+gener febrer març abril maig juny juliol agost setembre octubre novembre desembre
+gennaio febbraio marzo aprile maggio giugno luglio agosto settembre ottobre novembre dicembre
+janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro
+ianuarie februarie martie aprilie mai iunie iulie august septembrie octombrie noiembrie decembrie
+januari februari maart april mei juni juli augustus september oktober november december
+januar februar marts april maj juni juli augusti september oktober november desember
+tammikuuta helmikuuta maaliskuuta huhtikuuta toukokuuta kesäkuuta heinäkuuta elokuuta syyskuuta lokakuuta marraskuuta
+joulukuuta
+jaanuar veebruar märts aprill mai juuni juuli august september oktoober november detsember
+január február március április május június július augusztus szeptember október november december
+stycznia lutego marca kwietnia maja czerwca lipca sierpnia września października listopada grudnia
+styczeń luty marzec kwiecień maj czerwiec lipiec sierpień wrzesień październik listopad grudzień
+ledna února března dubna května června července srpna září října listopadu prosince
+leden únor březen duben květen červen červenec srpen září říjen listopad prosinec
+januára februára marca apríla mája júna júla augusta septembra októbra novembra decembra
+januar februar marec april maj junij julij avgust septembar oktobar novembar decembar
+ocak şubat mart nisan mayıs haziran temmuz ağustos eylül ekim kasım aralık
+января февраля марта апреля мая июня июля августа сентября октября ноября декабря
+січня лютого березня квітня травня червня липня серпня вересня жовтня листопада грудня
+януари февруари март април май юни юли август септември октомври ноември декември
+ιανουαρίου φεβρουαρίου μαρτίου απριλίου μαΐου ιουνίου ιουλίου αυγούστου σεπτεμβρίου οκτωβρίου νοεμβρίου δεκεμβρίου
+"""
+# Its `lip`, `srp`, `lis` and `listopada` are a month before the Polish and Czech ones.
+_CROATIAN = "siječnja veljače ožujka travnja svibnja lipnja srpnja kolovoza rujna listopada studenoga prosinca"
+# `mar` also starts the Finnish November, and `cerven` the Czech July.
+_OTHERS = {"janner": 1, "jan": 1, "mar": 3, "mrz": 3, "mrt": 3, "cerven": 6, "cvn": 6, "cvc": 7, "setiembre": 9}
 _MIN_LETTERS = 3
 
 
 @lru_cache(maxsize=64)
-def month_named(word: str) -> int | None:
-    """From 1 to 12, for a word in lower case without accents."""
-    months = [at for at, names in enumerate(_NAMES, 1) if any(name.startswith(word) for name in names.split())]
-    return _ABBREVIATIONS.get(word) or (months[0] if len(months) == 1 and len(word) >= _MIN_LETTERS else None)
+def month_named(word: str, has_dotted_year: bool = False) -> int | None:
+    """From 1 to 12, for a word as `words` gives it. Of the Slavic names, only Croatian's come with `2026.`."""
+    return (has_dotted_year and _month_in(_CROATIAN, word)) or _OTHERS.get(word) or _month_in(_YEARS, word)
+
+
+def _month_in(years: str, word: str) -> int | None:
+    months = {at % 12 + 1 for at, name in enumerate(_names(years)) if name.startswith(word)}
+    return months.pop() if len(months) == 1 and len(word) >= _MIN_LETTERS else None
+
+
+@lru_cache
+def _names(years: str) -> list[str]:
+    return words(years).split()

@@ -54,6 +54,7 @@ _TABLE_READERS = (
 )
 _FORMATS_IN_PARTS = ("diasend", "glooko", "jaeb", "nightscout", "t1d_uom", "tandem_source", "tidepool", "yourloops")
 _SAMPLE_DOCUMENTS = 200
+_FIRST_SHEETS = 10
 _NO_OPTIONS = ReadOptions()
 _EXPECTED = (
     "Expected the export of a sensor, pump, meter or app, such as Dexcom Clarity, LibreView, CareLink, Tandem, Glooko, "
@@ -128,6 +129,8 @@ def _parts(members: list[Member], into: Collector) -> Iterator[Part]:
         if sheets := _sheets(member):
             with_data = [sheet for sheet in sheets if any(any(map(starts_with_digit, row[1])) for row in sheet.head)]
             is_alone = len(members) == 1 and len(with_data) <= 1
+            for sheet in sheets:
+                sheet.first_sheets = [one.sheet for one in sheets[:_FIRST_SHEETS]]
             yield from (partial(_read_table, [sheet], is_alone, into) for sheet in sheets if sheet.head)
         elif member.is_workbook or member.data.startswith(tuple(_OTHER_FILES)):
             yield lambda: None

@@ -75,6 +75,8 @@ class Table:
         self.name = name
         self.sheet = sheet
         """Its name in a workbook, as lower-case words."""
+        self.first_sheets: list[str] = []
+        """The names of its workbook's."""
         self.is_hidden = False
         self.is_alone = True
         """Whether it is all that was sent, so that the user's options can be about nothing else."""

@@ -33,16 +33,20 @@ _CLOCK = re.compile(
 _DOTTED_CLOCK = re.compile(r"(?<=[ t])(\d{1,2})[.h](\d\d)(?:\.(\d\d))?$")
 # SAS joins the date to the clock with a colon: 14MAR19:08:00:25.
 _SAS = re.compile(r"(\d\d?-?[^\W\d]{3,4}-?(?:\d{4}|\d\d)):(?=\d\d?:\d\d)")
-# Chinese, Japanese and Korean put the half of the day before the clock.
-_HALF_FIRST = re.compile(r"(?:(?P<am>上午|午前|오전)|下午|午後|오후) ?(?P<clock>[\d:]+)")
+# Chinese, Japanese, Korean and Turkish put the half of the day before the clock.
+_HALF_FIRST = re.compile(r"(?:(?P<am>上午|午前|오전|öö)|下午|午後|오후|ös) ?(?P<clock>[\d:]+)")
+_HALF_LAST = re.compile(r"(?P<clock>:\d\d) ?(?:(?P<am>π\.?μ|öö)|μ\.?μ|ös)\b\.?")
+_CANADIAN_CLOCK = re.compile(r"(?<=\d) h (\d\d)(?: min (\d\d) s)?$")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?(?P<sign>[-+])(?P<hours>\d\d|\d(?!\d)):?(?P<minutes>\d\d)?", re.ASCII)
-_YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年 ] ?(\d\d?) ?[-/.月 ] ?(\d\d?)[.日]?|(\d{4})(\d\d)(\d\d)")
+_YEAR_FIRST = re.compile(r"(\d{4}) ?[-/.年년 ] ?(\d\d?) ?[-/.月월 ] ?(\d\d?)[.日일]?|(\d{4})(\d\d)(\d\d)")
 YEAR_LAST = re.compile(r"(?<![\d./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(\d\d)?(z|[-+]\d{4})?")
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)?(?:e\+?\d\d?)?", re.ASCII)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_FILLERS = ("st", "nd", "rd", "th", "er", "de", "of", "a", "as", "um", "om", "kl", "alle", "r", "г")
-_FOREIGN_WEEKDAY = re.compile(r"^(?![ap]\.?m\b)[^\W\d]+\.?,? (?=\d+[-/.]\d+[-/.]\d)")
+_FILLERS = ("st", "nd", "rd", "th", "er", "de", "del", "d", "of", "a", "as", "um", "om", "kl", "alle", "r", "г", "р")
+_FOREIGN_WEEKDAY = re.compile(
+    r"^(?![ap]\.?m\b)[^\W\d]+\.?,? (?=\d+[-/.]\d+[-/.]\d|\d\d?\.? (de )?[^\W\d]{3,}\.? (de )?\d{4})"
+)
 
 
 def parse_stamp(text: str, order: DateOrder | None = None) -> Stamp:
@@ -60,7 +64,18 @@ def parse_stamp(text: str, order: DateOrder | None = None) -> Stamp:
                 return wall_s, None if offset is None else offset.days * DAY_S + offset.seconds
     if len(text) > MAX_STAMP_CHARS:
         raise RecordError(_UNREADABLE)
-    return _parse_spelled(tidy(text).lower(), order)
+    return _parse_spelled(with_plain_clock(text), order)
+
+
+def with_plain_clock(text: str) -> str:
+    """In lower case, with other languages' times of day written as `8:05:30 pm`."""
+    text = tidy(text).lower()
+    if " h " in text:
+        text = _CANADIAN_CLOCK.sub(lambda found: f":{found[1]}:{found[2] or '00'}", text)
+    if not text.isascii():
+        for half in (_HALF_LAST, _HALF_FIRST):
+            text = half.sub(lambda found: f"{found['clock']} {'am' if found['am'] else 'pm'}", text)
+    return text.removesuffix(" ч.")
 
 
 class StampReader:
@@ -131,8 +146,6 @@ def _parse_spelled(text: str, order: DateOrder | None) -> Stamp:
         text = re.sub(r"(?<=[-+]\d\d)(:?\d\d) ?[(\[].*", r"\1", text)
     if sas := _SAS.match(text):
         text = f"{sas[1]} {text[sas.end() :]}"
-    if not text.isascii():
-        text = _HALF_FIRST.sub(lambda found: f"{found['clock']} {'am' if found['am'] else 'pm'}", text)
     clock = _CLOCK.search(text)
     if clock is None:
         raise RecordError(_UNREADABLE)
@@ -171,7 +184,7 @@ def _offset_s(clock: re.Match[str]) -> int | None:
 
 @lru_cache(maxsize=256)
 def _day(text: str, order: DateOrder | None) -> int:
-    text = _WEEKDAY.sub("", text.strip(" ,")).removesuffix(" at").rstrip(" ,t_-")
+    text = _WEEKDAY.sub("", text.strip(" ,")).removesuffix(" at").rstrip(" ,t_-").removesuffix(" г.")
     if parts := _YEAR_FIRST.fullmatch(text):
         year, month, day = filter(None, parts.groups())
     elif parts := YEAR_LAST.fullmatch(text.rstrip(".")):
@@ -196,7 +209,7 @@ def _with_month_name(text: str) -> tuple[str, str, str]:
     parts = re.findall(r"[0-9]+|[^\W0-9]+", words(text))
     names = [part for part in parts if not part.isdigit() and part not in _FILLERS]
     numbers = [part for part in parts if part.isascii() and part.isdigit()]
-    month = month_named(names[0]) if len(names) == 1 else None
+    month = month_named(names[0], bool(re.search(r"\d{4}\.$", text))) if len(names) == 1 else None
     if not month or len(numbers) != 2:
         raise RecordError(_UNREADABLE)
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers

@@ -16,10 +16,14 @@ INSULIN = rf"in[sz]ulii?n[aeoy]?|инсулин|болюс|bolus(es)?|\bbolo\b|(
 CARBS = (
     r"(?<!bi)carb(ohydrates?|ohidratos|oidrat(i|os)|s|\b|(?=size|input|amount|intake|gram|value|g$))|kohlenhydrat(e|en)?"
     r"|glucides?|glucidi|koolhydraten|k[uo]lhydrater|karbohydrater|hidratos de carbono|hiilihydraat\w+|weglowodany"
-    r"|sacharidy|углеводы|\b(cho|kh|ch|hc|be|ke|khe)\b|brot ?einheit(en)?"
+    r"|sacharidy|szenhidrat|karbonhidrat|υδατανθρακεσ|углеводы|\b(cho|kh|ch|hc|be|ke|khe)\b|brot ?einheit(en)?"
 )
-MEAL_PART = r"meal(s|time)?|food|mahlzeit(en)?|essens?|repas|comida|pasto|maaltijd|prandial"
+MEAL_PART = r"meal(s|time)?|food|mahlzeit(en)?|essens?|repas|comida|pasto|maaltijd|maltid|prandial"
 CORRECTION_PART = r"[ck]orre[ck]+(tion|tur|ion|tie)s?|correzione"
+# One way of giving a bolus. Beside a column of boluses, it may be a part of that or come on top.
+BOLUS_MANNER = re.compile(
+    r"\b(extended|square|dual|combo|(multi)?wave|immediate|auto(mat(ic|ed))?|verzogerter)(\b|(?=bolus))"
+)
 _AMOUNT = (
     r"amount|volume|value|size|input|intake|entered|logged|dos(is|age|[ei]s?)|menge|wert|aufnahme|quantite|cantidad"
 )
@@ -55,6 +59,8 @@ def amount_named(label: str) -> Meaning | None:
 
 def _dose(text: str) -> Meaning | None:
     has_unit = _INSULIN_UNIT.search(text)
+    if has_unit and "bolus" in text:
+        text = BOLUS_MANNER.sub(" ", text).strip()
     is_part = re.search(f"{MEAL_PART}|{CORRECTION_PART}", text)
     # `Meal (units)` may count portions.
     is_implied = "acting" in text or (has_unit and re.search(f"{CORRECTION_PART}|{_SPEED}", text))

@@ -10,7 +10,7 @@ KE_GRAMS = 10.0
 KE = re.compile(r"\b(ke|khe|kohlenhydrat(e)? ?einheit(en)?)\b")
 OTHER_UNITS = re.compile(
     r"\b(be|bu|cu|cp|ww|хе|vj|oz|mg|kg|kcal|kj|cal)\b|brot ?(einheit|wert)\w*|bread( units?)?|e?x?changes?\b|serv\w+"
-    r"|por[tcz]i\w+|racion\w*|choices?|units?\b|einheit\w*|unites?\b|unidad\w*|unita\b|eenhe\w+|enhe[dt]\w*|wymiennik\w*"
+    r"|por[tcz]i\w+|racion\w*|scambi\w*|choices?|units?\b|einheit\w*|unites?\b|unidad\w*|unita\b|eenhe\w+|enhe[dt]\w*|wymiennik\w*"
 )
 GRAMS = re.compile(r"\b(g|gr|gms?|gram[a-z]{0,3}|г)\b")
 _NUMBER = r"(\d{1,2}(?:[.,]\d\d?)?)(?![\d.,])"

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 
 from glucose.formats.cells import any_unit_in, is_missing, range_word, tidy
-from glucose.formats.columns.amount_labels import CARBS, CORRECTION_PART, INSULIN, MEAL_PART, amount_named
+from glucose.formats.columns.amount_labels import BOLUS_MANNER, CARBS, CORRECTION_PART, INSULIN, MEAL_PART, amount_named
 from glucose.formats.columns.names import AMOUNTS, SOURCES, Meaning
 from glucose.formats.columns.row_types import CONTROL_TEST, METER, SENSOR
 from glucose.formats.errors import FormatError
@@ -127,7 +127,8 @@ def amount_columns(header: Header, sample: list[list[str]], free: list[int]) -> 
     for role, group in groups.items():
         # Two columns of one kind may be parts of a dose, or the same dose twice.
         exact = [column for column, meaning in group.items() if column in own or meaning.factor == 1]
-        chosen = [column for column in exact if column in own] or exact or list(group)
+        usual = [column for column in group if not BOLUS_MANNER.search(header.label(column))]
+        chosen = [column for column in exact if column in own] or exact or usual or list(group)
         if len(chosen) == 1 or (role != "carbs_g" and _are_parts([header.label(column) for column in chosen])):
             found |= {column: group[column] for column in chosen}
     return found

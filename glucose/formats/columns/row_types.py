@@ -24,6 +24,7 @@ NOT_MEASURED = "a row whose type is not a measured glucose value"
 _CARBS = r"carb|kohlenhyd|glucid|koolhyd|hidrat|hydra|weglow|sachar|meal|food|snack|mahlzeit|repas|\b(kh|ch|cho|hc)\b"
 _NOT_GIVEN = re.compile(
     r"prim(e|ing)|\bfill|full(en|ung)|[ck]an+ul|schlauch|tubing|rempli|amorc|purg|cebad|llenad|riempi|vullen"
+    r"|kanyl|kaniul|plnen|napełn|\bfy(ll|ld)|pafy(ll|ld)|taytt|enchi|feltolt|заполн|канюл"
     r"|total|gesamt|summe|\bsum\b|daily|tages|\b(tdd|iob|cob)\b|on board|\bactive|aktives|reservoir"
     r"|sugge|vorschlag|recommend|empf|ratio\b|target"
 )

@@ -6,7 +6,7 @@ from glucose.clock import DAY_S
 from glucose.formats.cells import tidy
 from glucose.formats.errors import RecordError
 from glucose.formats.tables import Header, cell
-from glucose.formats.timestamps import parse_stamp
+from glucose.formats.timestamps import parse_stamp, with_plain_clock
 
 _DATE = r"date|^day$|datum|fecha|^dat[ao]\b|^tag$|^jour$|^dia$|дата|日付|日期"
 _CLOCK = r"time|(?<!mahl)(?<!lang)(?<!kurz)zeit|(?<!maal)tijd|^tid|\b[h]?ora(?!l)|heure|czas|godzina|время|时间|時刻"
@@ -18,8 +18,6 @@ _OTHER_TIMES = (
 _FILING_TIMES = r"creat|receiv|system|internal|server"
 _CLOCK_ONLY = re.compile(
     r"0([.,]\d+)?|\d{1,2}[:.h]\d\d([:.]\d\d([.,]\d+)?)?\s?([ap]\.?\s?m\.?|uhr)? ?(z|utc|[-+][\d:]+)?"
-    r"|(上午|下午|午前|午後|오전|오후) ?[\d:]+",
-    re.IGNORECASE,
 )
 _SPELLED_OUT = re.compile(r"\d:\d|\d[-/. ]+\w+[-/., ]+\d|^[^\W\d]{3,9}\.? \d")
 
@@ -48,7 +46,7 @@ def holds_dates_only(sample: list[list[str]], column: int) -> bool:
 
 
 def holds_clock_only(sample: list[list[str]], column: int) -> bool:
-    return _mostly([bool(_CLOCK_ONLY.fullmatch(value)) for value in _values(sample, column)])
+    return _mostly([bool(_CLOCK_ONLY.fullmatch(with_plain_clock(value))) for value in _values(sample, column)])
 
 
 def _by_labels(header: Header, labelled: list[int]) -> dict[int, str]:

@@ -62,3 +62,5 @@ def _read_medication(into: Collector, at: Moment, text: str) -> None:
     rest = _MEDICINE.sub("", text)
     if _INSULIN.search(words(rest)) or insulin_kind(rest) is not InsulinKind.UNKNOWN:
         into.reject("insulin", at.position, "a dose in the medication is not a number of units")
+    elif re.search(r"\d", rest):
+        into.skip("a medicine that is not written as `name: amount unit`")

@@ -9,7 +9,7 @@ from glucose.formats.columns.rows import read_rows
 from glucose.formats.tables import Header, Table
 
 _METER_SHEET = re.compile(r"\b(name?|nome?|nombre|naam|namn|navn|nimi|imie|jmeno)\b.*(gl[uiy]|zucker|s[ou][ck]ker)")
-_SENSOR_SHEET = re.compile(rf"{SENSOR}|^(mcg|sgc|mgc|kgm)$")
+_SENSOR_SHEET = re.compile(rf"{SENSOR}|^(mcg|sgc|mgc|kgm|нмг)$")
 _OTHER_SHEET = re.compile(r"^(insulin )?pump settings$|^alarms and events$")
 _BARE_UNIT = "^(mgdl|mmoll)$"
 # Each column of the pump's sheet: its English label, and its place in any language.
@@ -44,9 +44,11 @@ def _glucose_layout(table: Table) -> Layout | None:
     has_shape = others == [value - 1, value + 2] or (is_sensor and others in ([value - 1], [value - 1, serial]))
     if not (is_meter or (has_shape and table.above(header))):
         return None
+    # In a language that we do not know, the meter's sheet is the one beside the sensor's.
+    is_beside_sensor = not is_sensor and any(map(_SENSOR_SHEET.search, table.first_sheets))
     time = header.find("^time$")
     names = {serial: "ignore", others[0] if time is None else time: "time"}
-    layout = Layout.of(header, names | {value: "fingerstick" if is_meter else "glucose"})
+    layout = Layout.of(header, names | {value: "fingerstick" if is_meter or is_beside_sensor else "glucose"})
     # A sheet that was saved by itself has lost its name.
     layout.is_sensor, layout.may_be_meter = bool(is_sensor), True
     return layout

@@ -35,6 +35,11 @@ def beside_glucose(labels, values, **options):
         ("Insuline rapide (unités);Insuline lente (unités)", "4;18", "bolus 4, long_acting 18"),
         ("Schnellwirkendes Insulin;Langwirkendes Insulin", "4;18", "bolus 4, long_acting 18"),
         ("Rapid-acting (U);Long acting insulin dose", "4;18", "bolus 4, long_acting 18"),
+        ("Extended bolus (U)", "2", "bolus 2"),
+        ("Square wave bolus (U)", "2", "bolus 2"),
+        ("Szénhidrát (g)", "45", "carbs 45"),
+        ("Υδατάνθρακες (g)", "45", "carbs 45"),
+        ("Carboidrati (scambi, fattore 15)", "3", "carbs 45"),
         ("BolusType;BolusAmount", "Standard;4", "bolus 4"),
         ("Basalrate (IE/h)", "0,85", "basal 0.85"),
         ("Basal injection (U)", "18", "long_acting 18"),
@@ -61,7 +66,14 @@ def test_doses_and_meals_are_read_in_the_unit_of_their_label(labels, values, rec
             "Dose",
             "Meal (units)",
         ),
-        *("Ugljikohidrati", "Annos (U)", "Fingerstick"),
+        *(
+            "Ugljikohidrati",
+            "Annos (U)",
+            "Fingerstick",
+            "Extended bolus",
+            "Extended bolus (min)",
+            "Carboidrati (scambi)",
+        ),
     ],
 )
 def test_a_column_that_its_label_does_not_settle_is_named_and_not_read(label):
@@ -69,6 +81,13 @@ def test_a_column_that_its_label_does_not_settle_is_named_and_not_read(label):
 
     assert told(parsed) == ["08:00 cgm 110"]
     assert repr(label) in dict(parsed.warnings)["unread_columns"]
+
+
+def test_an_extended_bolus_is_not_added_to_a_bolus_that_may_hold_it():
+    parsed = beside_glucose("Bolus (U);Extended bolus (U)", "5;2")
+
+    assert told(parsed)[1:] == ["08:00 bolus 5"]
+    assert "'Extended bolus (U)'" in dict(parsed.warnings)["unread_columns"]
 
 
 def test_only_columns_that_hold_amounts_are_named_however_far_down():

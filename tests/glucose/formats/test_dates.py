@@ -44,8 +44,29 @@ def test_a_cell_with_a_part_left_over_is_refused(stamp):
         read(column(stamp))
 
 
-def test_the_finnish_november_is_not_march():
-    assert times(column("14. marraskuuta 2024 8:05")) == ["2024-11-14T07:05:00Z"]
+@pytest.mark.parametrize(
+    ("day", "month"),
+    [
+        *(("14. marraskuuta 2024", 11), ("14. června 2024", 6), ("14. července 2024", 7), ("14 Ιουλ 2024", 7)),
+        *(("14 lis 2024", 11), ("14. lis 2024.", 10), ("14. listopada 2024.", 10), ("14. avg 2024.", 8)),
+        *(("14 лип. 2024 р.", 7), ("mar. 14 mai 2024", 5), ("Do., 14. März 2024", 3), ("2024년 3월 14일", 3)),
+    ],
+)
+def test_months_whose_names_are_alike_are_kept_apart(day, month):
+    assert times(column(f"{day} 8:05"))[0].startswith(f"2024-{month:02}-14")
+
+
+@pytest.mark.parametrize(
+    "clocks",
+    [
+        *(("12:05:00 π.μ.", "12:05:00 μ.μ.", "8:05:00 μ.μ."), ("ÖÖ 12:05", "ÖS 12:05", "ÖS 8:05")),
+        *(("00 h 05 min 00 s", "12 h 05 min 00 s", "20 h 05"), ("0:05:00 ч.", "12:05:00 ч.", "20:05:00 ч.")),
+    ],
+)
+@pytest.mark.parametrize("header", ["Date;Time;", "Time;"])
+def test_times_of_day_as_browsers_in_other_languages_write_them(clocks, header):
+    rows = "".join(f"14/3/2024{';' if 'Date' in header else ' '}{clock};110\n" for clock in clocks)
+    assert times(f"{header}glucose_mg_dl\n{rows}") == [f"2024-03-{at}:05:00Z" for at in ("13T23", "14T11", "14T19")]
 
 
 @pytest.mark.parametrize("stamps", [("06/04/2024 23:55", "07/04/2024 00:10"), ("4/7/24 12:10 AM", "4/6/24 11:55 PM")])

@@ -88,6 +88,18 @@ def test_contours_dose_with_no_units_is_reported(medication):
     assert [rejection.index for rejection in parsed.rejected["insulin"]] == [3]
 
 
+def test_contours_medicine_in_free_text_is_reported():
+    parsed = read(FILES["contour.csv"].replace("Fast-acting Insulin (Bolus): 4.25 U,Metformin: 500 mg", "Kynä 3 E"))
+    assert "name: amount unit" in " ".join(parsed.skipped)
+
+
+@pytest.mark.parametrize("event", ["Kanüle füllen", "Plnění kanyly", "Napełnianie drenu", "Fyll slang"])
+def test_mylifes_priming_is_no_dose(event):
+    header = FILES["mylife.csv"].splitlines()[0]
+    parsed = read(f"{header}\nDo.,14.03.24,08:00,{event},0.3,U,,\nDo.,14.03.24,08:05,Bolus,2,U,,")
+    assert told(parsed) == ["08:05 bolus 2"]
+
+
 def test_contours_meals_in_another_unit_are_named_and_not_read():
     parsed = read(FILES["contour.csv"].replace("Meal[g]", "Mahlzeit[BE]"))
 
@@ -124,7 +136,7 @@ def test_mylife_rejects_a_meal_in_units_of_unknown_size():
 DIASEND_TITLE = "Patient ID\nName,Testname\n\nDate,14/03/2024 to 14/03/2024\nTime,mg/dl,,Serial number\n"
 
 
-@pytest.mark.parametrize("meter_sheet", ["Name and glucose", "Name und Glukose", "Nom et glycémie"])
+@pytest.mark.parametrize("meter_sheet", ["Name and glucose", "Name und Glukose", "Nom et glycémie", "Név és vércukor"])
 def test_diasends_old_workbook_keeps_the_meter_apart_by_its_sheets_name(meter_sheet):
     sheets = {
         meter_sheet: DIASEND_TITLE + "14/03/2024 08:02,130,,M1\n14/03/2024 08:07,135,,M1",
