@@ -127,9 +127,12 @@ def _amount(record: Insulin | Carbs) -> str:
     return f"{record.amount:g} {'U/h' if record.kind is InsulinKind.BASAL else 'U'}"
 
 
+def is_extended(dose: Insulin) -> bool:
+    return dose.kind is not InsulinKind.BASAL and (dose.duration_minutes or 0) >= _MIN_EXTENDED_MINUTES
+
+
 def _likeness(record: Insulin | Carbs) -> tuple[object, ...]:
     if isinstance(record, Carbs):
         return ("carbs", round(record.grams, _DECIMALS))
-    minutes = record.duration_minutes or 0
-    lasting = round(minutes) if record.kind is InsulinKind.BASAL else minutes >= _MIN_EXTENDED_MINUTES
+    lasting = round(record.duration_minutes or 0) if record.kind is InsulinKind.BASAL else is_extended(record)
     return record.kind, round(record.amount, _DECIMALS), lasting

@@ -129,9 +129,13 @@ async def identify(rows: TreatmentRows, drafts: Sequence[Draft]) -> list[StoredT
 
 
 def _are_halves(one: StoredTreatment | Draft, other: Draft) -> bool:
-    """Moving a meal away from its bolus on a site's chart leaves two documents with the uploader's one id."""
+    """Moving a meal away from its bolus on a site's chart leaves two documents with the uploader's one id.
+
+    With no id, a bolus and its meal may be sent apart under one time and type.
+    """
     amounts, others = (each.body.keys() & _AMOUNTS for each in (one, other))
-    return bool(amounts and others) and amounts.isdisjoint(others) and one.time_ms != other.time_ms
+    is_apart = one.time_ms != other.time_ms or other.sender_key is None
+    return bool(amounts and others) and amounts.isdisjoint(others) and is_apart
 
 
 async def _events_served_as(rows: TreatmentRows, ids: set[str]) -> dict[str, StoredTreatment]:

@@ -5,6 +5,7 @@ Only their times and amounts are kept.
 
 import asyncio
 from collections.abc import Sequence
+from operator import attrgetter
 
 from app.history.editor import Editor
 from app.history.receipts import Collection, Tally
@@ -60,11 +61,13 @@ async def withdraw_treatments(editor: Editor, import_id: str) -> int:
 
 def _ranked(statements: Sequence[Statement], revision: int) -> list[Statement]:
     """A live twin counts before a file's, and an older file's before a newer one's."""
-    return [
-        one._replace(record=one.record._replace(sender_id=record_key(one.record)[1]), rank=revision)
-        for one in statements
+    # Twins with no ids have one key. The bolus's is kept, since a wizard's record may be its twin too.
+    by_key = {
+        record_key(one.record): one
+        for one in sorted(statements, key=attrgetter("is_bolus"))
         if isinstance(one.record, Carbs) or one.record.kind is not InsulinKind.BASAL
-    ]
+    }
+    return [one._replace(record=one.record._replace(sender_id=key[1]), rank=revision) for key, one in by_key.items()]
 
 
 def _kept(statement: Statement) -> Record | None:

@@ -81,6 +81,7 @@ def _identified(sent: Document, patient: Patient) -> Document:
         fields.text("date", "created_at", "startDate"),
         fields.text("type"),
         fields.word("isBasalInsulin") == "true",
+        bool(fields.get("carbs") and fields.get("duration")),
     ]
     identifier = made_id(time_s, packed({"kind": kind, "marks": marks, "profile": "profileJson" in fields}))
     return {"_id": identifier, **sent, "identifier": identifier}

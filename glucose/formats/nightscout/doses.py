@@ -36,7 +36,7 @@ def delivered(fields: Fields, time_s: int, schedule: BasalSchedule | None) -> li
 def _boluses(fields: Fields, time_s: int) -> list[Insulin]:
     # Loop's `programmed` is what was asked for; `insulin` is what went in.
     units = number(fields.get("insulin"), "insulin")
-    extended_rate = number(fields.get("relative"), "relative") if fields.word("eventType") == "combo bolus" else None
+    extended_rate = _extended_rate(fields) if fields.word("eventType") == "combo bolus" else None
     if not units and not extended_rate:
         return []
     # Beside carbs, a duration is how long the meal lasts.
@@ -45,6 +45,14 @@ def _boluses(fields: Fields, time_s: int) -> list[Insulin]:
     if extended_rate and duration:
         doses.append(Insulin(time_s, InsulinKind.BOLUS, round(extended_rate * duration / 60, 4), duration))
     return doses
+
+
+def _extended_rate(fields: Fields) -> float | None:
+    if (rate := number(fields.get("relative"), "relative")) is not None:
+        return rate
+    entered_u, percent = (number(fields.get(key), key) for key in ("enteredinsulin", "splitExt"))
+    duration = entered_u and percent and duration_minutes(fields)
+    return entered_u * percent / 100 * 60 / duration if entered_u and percent and duration else None
 
 
 def _kind(fields: Fields) -> InsulinKind:

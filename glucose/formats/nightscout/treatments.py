@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
 from glucose.formats.cells import glucose
-from glucose.formats.counting import Statement
+from glucose.formats.counting import Statement, is_extended
 from glucose.formats.documents import Fields
 from glucose.formats.errors import RecordError
 from glucose.formats.nightscout import doses, meals
@@ -57,6 +57,12 @@ def read_treatment(
             read.fingerstick = fingerstick
 
     name, is_wizard = sender_id or f"{time_s} {insulin} {carbs}", event_in(fields) == "bolus wizard"
+    if sender_id is None:
+        # Known by its time and amount alone, one of these could pass for an equal dose or portion beside it.
+        insulin = [
+            one._replace(sender_id=f"extended-{time_s}-{one.amount:g}") if is_extended(one) else one for one in insulin
+        ]
+        carbs = numbered(carbs, f"spread-{spread[0]}-{spread[1]:g}-{len(carbs)}") if spread else carbs
     is_bolus = not is_wizard and any(dose.kind is InsulinKind.BOLUS for dose in insulin)
     read.statements += [Statement(dose, name, is_bolus, is_wizard) for dose in insulin]
     read.statements += [Statement(portion, name, is_bolus, is_wizard, spread) for portion in carbs]

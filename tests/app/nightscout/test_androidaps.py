@@ -106,6 +106,13 @@ def test_edits_keep_their_time_and_deletions_can_be_repeated(app, phone):
 
 
 @sqlite_only
+def test_a_meal_and_a_spread_one_of_the_same_moment_are_two(app, phone):
+    phone.create("treatments", aaps.carbs(app.now_s, 30))
+    phone.create("treatments", aaps.carbs(app.now_s, 20, minutes=30))
+    assert app.history("carbs") == [(0, 10), (0, 30), (15, 10)]
+
+
+@sqlite_only
 def test_a_record_that_arrives_deleted_takes_only_itself_away(app, phone):
     phone.create("treatments", aaps.carbs(app.now_s, 30))
     phone.create("treatments", aaps.bolus(app.now_s, 3))

@@ -32,6 +32,16 @@ CASES = {
         [(0, "bolus", 2), (0, "bolus", 2, 120)],
         [(0, 60)],
     ),
+    "a combo that states its split and no rate": (
+        [treatment(START_S, "Combo Bolus", enteredinsulin="5", splitExt="60", insulin=2, duration=90)],
+        [(0, "bolus", 2), (0, "bolus", 3, 90)],
+        [],
+    ),
+    "a bolus and a meal of one time and type": (
+        [treatment(START_S, "Meal Bolus", insulin=3), treatment(START_S, "Meal Bolus", carbs=30)],
+        [(0, "bolus", 3)],
+        [(0, 30)],
+    ),
     "equal spreads that overlap": (
         [meal(START_S + at_s, 10, duration=30) for at_s in (0, 900)],
         [],
@@ -241,3 +251,16 @@ def test_a_treatment_may_come_as_a_form(app):
 
     assert (reply["notes"], "secret" in reply) == ("thé & cake", False)
     assert held(app) == ([(0, "bolus", 2.5)], [(0, 30), (60, 5)])
+
+
+@sqlite_only
+@pytest.mark.parametrize("case", [case for case in CASES if case != "a moved meal"])
+def test_each_case_without_ids(client, case):
+    documents, *expected = CASES[case]
+    schedule = profile(START_S - DAY, ("00:00", 0.8))
+    for routes in ("ffu", "uuf"):
+        app = Uploader.new(client)
+        app.post("profile", schedule)
+        for route in routes:
+            app.post("treatments", documents) if route == "u" else import_file(app, [schedule, *documents])
+            assert held(app) == tuple(expected)
