@@ -18,7 +18,7 @@ def test_the_demo_opens_on_a_live_forecast_and_its_track_record_with_nothing_typ
     expect(page.get_by_text("Demo: simulated patients")).to_be_visible()
     assert stored(page) == [[], []]
     page.get_by_role("link", name="Patients").click()
-    expect(page.locator(".roster a")).to_have_count(5)
+    expect(page.locator(".roster a")).to_have_count(6)
 
 
 def test_a_token_is_kept_only_if_it_works_and_only_as_long_as_asked(client, visit):
