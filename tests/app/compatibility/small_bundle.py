@@ -6,6 +6,7 @@ from onnx import numpy_helper
 
 from glucose.grid import Timeline
 from glucose.profile import day_of, summarise
+from glucose.summary import summary_end_s, summary_until
 from models.bundle import pack_bundle
 from models.horizons import TRAJECTORY_MINUTES
 from models.inputs import INPUT_NAMES, Inputs
@@ -20,6 +21,12 @@ _FORECAST = """{heading} forecast ({inputs}) => (float[rows, 24] value, float[ro
     change = MatMul(evidence, to_change)
     newest = MatMul(glucose_mg_dl, to_newest)
     value = Add(newest, change)
+}}"""
+_NIGHT = """{heading} night ({inputs}) => (float[rows, 1] low_risk) {{
+    {terms}
+    total = Sum({term_names})
+    logit = MatMul(total, to_logit)
+    low_risk = Sigmoid(logit)
 }}"""
 _CONFIDENCE = f"""{_HEADING} confidence (
     float[rows, 24] value, float[rows, 24] previous_value, float[rows, {_UNITS}] evidence
@@ -48,10 +55,12 @@ def small_bundle(history, at_s):
     """Its weights are random, and scaled so that each input has about the same say at this moment."""
     draw, timeline, at_keys = np.random.default_rng(0).normal, Timeline([history]), np.array([at_s])
     profiles = summarise(history, day_of(at_s))[None]
-    inputs = Inputs(timeline, [history.clock], np.array([0]), timeline.newest(at_keys), at_keys, profiles)
+    summaries = summary_until(history, summary_end_s(at_s, history.clock))[None]
+    origins = timeline.newest(at_keys)
+    inputs = Inputs(timeline, [history.clock], np.array([0]), origins, at_keys, profiles, summaries=summaries)
     examples = {name: inputs[name][0] for name in INPUT_NAMES}
     assert all(example.any() for example in examples.values()), "the history leaves an input at zero"
-    text = _FORECAST.format(
+    parts = dict(
         heading=_HEADING,
         units=_UNITS,
         inputs=", ".join(f"float[rows, {len(example)}] {name}" for name, example in examples.items()),
@@ -62,7 +71,10 @@ def small_bundle(history, at_s):
     to_newest = np.eye(len(examples["glucose_mg_dl"]))[:, -1:]
     heads = {"to_spread": (1, 24), "to_labels": (0.02, 12), "to_lows": (0.02, 4), "to_highs": (0.02, 4)}
     files = {
-        "forecast.onnx": _graph(text, **first_layer, to_change=draw(0, 15, (_UNITS, 24)), to_newest=to_newest),
+        "forecast.onnx": _graph(
+            _FORECAST.format(**parts), **first_layer, to_change=draw(0, 15, (_UNITS, 24)), to_newest=to_newest
+        ),
+        "night.onnx": _graph(_NIGHT.format(**parts), **first_layer, to_logit=np.full((_UNITS, 1), 0.3)),
         "confidence.onnx": _graph(
             _CONFIDENCE, **{name: draw(0, size, (_UNITS + 24, width)) for name, (size, width) in heads.items()}
         ),
@@ -74,7 +86,8 @@ def small_bundle(history, at_s):
         "horizons_minutes": TRAJECTORY_MINUTES,
         "min_history_minutes": 25,
     }
-    return pack_bundle(files, default_method="small", methods={"small": method}, training=[training_span(history)])
+    night, spans = {"graph": "night.onnx", "inputs": INPUT_NAMES}, [training_span(history)]
+    return pack_bundle(files, default_method="small", methods={"small": method}, night=night, training=spans)
 
 
 def _graph(text, **weights):

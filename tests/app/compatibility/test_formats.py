@@ -82,6 +82,8 @@ def test_an_old_export_and_bundle_give_the_same_forecast_in_a_new_database(kept,
     patient = enrol(client, "p1", settings["timezone"], low_soon_chance=settings["low_soon_chance"])
 
     ok(client.post(f"{patient.url}/imports", content=(kept / "export.csv.gz").read_bytes()))
+    if "therapy" in answers:
+        ok(client.put(f"{patient.url}/therapy", json=answers["therapy"] | {"unit": settings["unit"]}))
     model_id = register(client, (kept / "bundle.zip").read_bytes())
     assign(client, patient, model_id)
 
