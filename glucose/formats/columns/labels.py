@@ -6,7 +6,7 @@ from collections import defaultdict
 from glucose.formats.cells import any_unit_in, is_missing, range_word, tidy
 from glucose.formats.columns.amount_labels import BOLUS_MANNER, CARBS, CORRECTION_PART, INSULIN, MEAL_PART, amount_named
 from glucose.formats.columns.names import AMOUNTS, SOURCES, Meaning
-from glucose.formats.columns.row_types import CONTROL_TEST, METER, SENSOR
+from glucose.formats.columns.row_types import CONTROL_TEST, KETONES, METER, SENSOR
 from glucose.formats.errors import FormatError
 from glucose.formats.insulin_names import PRODUCTS
 from glucose.formats.tables import Header, cell
@@ -17,9 +17,9 @@ GLUCOSE = (
 )
 _ANY_VALUE = r"^(value|reading|result|measurement|amount|wert|messwert|valeur|valore?|waarde)s?$"
 _NOT_GLUCOSE = (
-    r"\b(min|max|sd|cv|std|isf|iob|cob|tdd|raw|low|high)\b|\brate|trend|delta|change|target|ziel|threshold|limit|alert|alarm"
+    r"\b(min|max|sd|cv|std|isf|iob|cob|tdd|raw|low|high)\b|\brate|trend|delta|change|target|ziel|obje[ct]+i[fv]|threshold|limit|alert|alarm"
     r"|predict|forecast|mean|average|median|sensitiv|factor|input|a1c|direction|(?<!mg )(?<!mg)percent"
-    rf"|keton|lactat|cholest|creatinin|triglyc|\b(urea|urine|[hl]dl|g$)\b|{CONTROL_TEST}|{INSULIN}|{CARBS}"
+    rf"|{KETONES}|la[ck]tat|[ck]h?olest|creatinin|triglyc|\b(urea|urine|[hl]dl|g$)\b|{CONTROL_TEST}|{INSULIN}|{CARBS}"
 )
 _ABOUT_GLUCOSE = r"(\b|glucose)(id|type|units?|source|status|device|serial|time|timestamp|date|notes?)\b"
 _OTHER_CONCENTRATION = re.compile(r"\b[mμunp]?(g|mol) (per )?[dm]?l\b")

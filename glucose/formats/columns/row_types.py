@@ -19,6 +19,7 @@ CONTROL_TEST = (
     r"^(is)?[ck]ontrole?$|[ck]ontrol+e?(test|solution|losung|messung|oplossing)|funktionskontrolle"
     r"|(solution|solucion|soluzione|test|prueba)d[ei]control|qualitycontrol"
 )
+KETONES = r"(k|c|ch)eto+n|кетон|κετον|酮"
 CONTROL_REASON = "a test with control solution, which is not blood"
 NOT_MEASURED = "a row whose type is not a measured glucose value"
 _CARBS = r"carb|kohlenhyd|glucid|koolhyd|hidrat|hydra|weglow|sachar|meal|food|snack|mahlzeit|repas|\b(kh|ch|cho|hc)\b"
@@ -26,7 +27,7 @@ _NOT_GIVEN = re.compile(
     r"prim(e|ing)|\bfill|full(en|ung)|[ck]an+ul|schlauch|tubing|rempli|amorc|purg|cebad|llenad|riempi|vullen"
     r"|kanyl|kaniul|plnen|napełn|\bfy(ll|ld)|pafy(ll|ld)|taytt|enchi|feltolt|заполн|канюл"
     r"|total|gesamt|summe|\bsum\b|daily|tages|\b(tdd|iob|cob)\b|on board|\bactive|aktives|reservoir"
-    r"|sugge|vorschlag|recommend|empf|ratio\b|target"
+    r"|sug+e[rs]|vorschlag|propos|voorstel|f[oø]rslag|consigli|recom+[ae]nd|empf|ratio\b|target"
 )
 _GLUCOSE = re.compile(rf"{SENSOR}|{METER}|glu[ck]|gl[yi]c|zucker|sugar|scan|\b(cbg|bg|bz)\b")
 
@@ -41,7 +42,7 @@ def source_of(row_type: str, usual: Source = Source.CGM) -> Source | None:
     """None where the row holds no measured glucose."""
     label = words(row_type)
     if re.search(
-        r"alert|alarm|threshold|target|predict|forecast|keton|carb|insulin\b(?! pump)|bolus|basal|^cal$", label
+        rf"alert|alarm|threshold|target|predict|forecast|{KETONES}|carb|insulin\b(?! pump)|bolus|basal|^cal$", label
     ):
         return None
     if re.search(METER, label) or (re.search(r"\b(bg|bz)\b|blood|blut", label) and not re.search(SENSOR, label)):

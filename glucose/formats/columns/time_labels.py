@@ -8,8 +8,11 @@ from glucose.formats.errors import RecordError
 from glucose.formats.tables import Header, cell
 from glucose.formats.timestamps import parse_stamp, with_plain_clock
 
-_DATE = r"date|^day$|datum|fecha|^dat[ao]\b|^tag$|^jour$|^dia$|дата|日付|日期"
-_CLOCK = r"time|(?<!mahl)(?<!lang)(?<!kurz)zeit|(?<!maal)tijd|^tid|\b[h]?ora(?!l)|heure|czas|godzina|время|时间|時刻"
+_DATE = r"date|^datadt$|^day$|datum|fecha|^dat[ao]\b|^tag$|^jour$|^dia$|дата|日付|日期"
+_CLOCK = (
+    r"time|^datatm$|(?<!mahl)(?<!lang)(?<!kurz)zeit|(?<!maal)tijd|^tid|\b[h]?ora(?!l)|heure"
+    r"|czas|godzina|время|时间|時刻"
+)
 TIME = rf"{_DATE}|{_CLOCK}|\bts$|dttm|^when$|utc|epoch|(created|recorded|measured)at|日時"
 _OTHER_TIMES = (
     r"birth|geburt|\bdob\b|upload|download|export|updated|modified|insert|sync|\bend\b|inrange|duration|dauer|since"

@@ -132,6 +132,13 @@ def test_a_lone_value_that_says_it_is_something_else_is_no_glucose(label):
         read(f"time,{label}\n{AT},70", unit=Unit.MG_DL)
 
 
+@pytest.mark.parametrize("name", ["Ketone", "Cétones", "Cetonas", "Chetoni", "Кетоны"])
+def test_ketones_are_never_a_low_glucose(name):
+    with pytest.raises(FormatError, match="no header that we know"):
+        read(f"time;{name} (mmol/L)\n{AT};2,5")
+    assert told(read(f"time;type;value;unit\n{AT};{name};2,5;mmol/L\n{AT};CGM;6,1;mmol/L")) == ["08:00 cgm 110"]
+
+
 def test_a_lone_value_beside_other_files_is_no_glucose():
     parsed = read(zipped({"a.csv": FILES["table.csv"], "pulse.csv": f"time,value\n{AT},70"}), unit=Unit.MG_DL)
     assert (parsed.records, "unread_files" in codes(parsed)) == (read(FILES["table.csv"]).records, True)

@@ -22,6 +22,7 @@ def column(*stamps):
     [
         *("Datum;Uhrzeit;BZ mg/dl\n14.03.24;08:05;110", "Uhrzeit;Datum;BZ mg/dl\n08.05.00;14.03.24;110"),
         *("Time;Date;BG mg/dl\n08.05;14.03.24;110", "Päivä;Klo;mg/dl\n14.03.24;08:05;110"),
+        "DataDt|DataTm|CGM mg/dl\n14MAR24|08:05:00|110",
         *map(column, ("14MAR24:08:05:00", "14mar2024:08:05:00.000", "14MAR24:08:05", "14-Mar-2024:8:05:00")),
         *map(column, ("14 marca 2024 08:05", "14 мар. 2024 г. 08:05", "14. maaliskuuta 2024 8.05")),
     ],

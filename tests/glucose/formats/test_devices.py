@@ -93,8 +93,10 @@ def test_contours_medicine_in_free_text_is_reported():
     assert "name: amount unit" in " ".join(parsed.skipped)
 
 
-@pytest.mark.parametrize("event", ["Kanüle füllen", "Plnění kanyly", "Napełnianie drenu", "Fyll slang"])
-def test_mylifes_priming_is_no_dose(event):
+@pytest.mark.parametrize(
+    "event", ["Kanüle füllen", "Plnění kanyly", "Napełnianie drenu", "Fyll slang", "Bolo sugerido", "Bolus proposé"]
+)
+def test_mylifes_priming_or_suggestion_is_no_dose(event):
     header = FILES["mylife.csv"].splitlines()[0]
     parsed = read(f"{header}\nDo.,14.03.24,08:00,{event},0.3,U,,\nDo.,14.03.24,08:05,Bolus,2,U,,")
     assert told(parsed) == ["08:05 bolus 2"]
