@@ -60,13 +60,13 @@ def small_bundle(history, at_s):
     inputs = Inputs(timeline, [history.clock], np.array([0]), origins, at_keys, profiles, summaries=summaries)
     examples = {name: inputs[name][0] for name in INPUT_NAMES}
     assert all(example.any() for example in examples.values()), "the history leaves an input at zero"
-    parts = dict(
-        heading=_HEADING,
-        units=_UNITS,
-        inputs=", ".join(f"float[rows, {len(example)}] {name}" for name, example in examples.items()),
-        terms="\n".join(f"{name}_term = MatMul({name}, from_{name})" for name in examples),
-        term_names=", ".join(f"{name}_term" for name in examples),
-    )
+    parts = {
+        "heading": _HEADING,
+        "units": _UNITS,
+        "inputs": ", ".join(f"float[rows, {len(example)}] {name}" for name, example in examples.items()),
+        "terms": "\n".join(f"{name}_term = MatMul({name}, from_{name})" for name in examples),
+        "term_names": ", ".join(f"{name}_term" for name in examples),
+    }
     first_layer = {f"from_{name}": draw(0, 0.3 / np.linalg.norm(x), (len(x), _UNITS)) for name, x in examples.items()}
     to_newest = np.eye(len(examples["glucose_mg_dl"]))[:, -1:]
     heads = {"to_spread": (1, 24), "to_labels": (0.02, 12), "to_lows": (0.02, 4), "to_highs": (0.02, 4)}

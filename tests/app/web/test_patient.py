@@ -28,8 +28,8 @@ def assert_tiles_show(page, forecast, within):
 
 def test_it_shows_the_services_forecast_in_either_unit_on_the_patients_clock(client, visit):
     patient, now_s = enrol(client, timezone="Asia/Kathmandu", unit="mmol/L"), int(time.time())
-    # Above the target range, whose shade would change the band's colour.
-    post(client, patient, "readings", [each | {"unit": "mg/dL"} for each in wave(3, now_s, level=230)])
+    # It climbs out of the target range, whose shade would change the band's colour.
+    post(client, patient, "readings", [reading(now_s - 300 * back, 220 - 3 * back, unit="mg/dL") for back in range(37)])
     post(client, patient, "carbs", {"time": iso_utc(now_s - HOUR), "grams": 45})
     post(client, patient, "insulin", {"time": iso_utc(now_s - HOUR), "kind": "bolus", "units": 4.5})
     post(client, patient, "insulin", {"time": iso_utc(now_s - 2 * HOUR), "kind": "basal", "units_per_hour": 0.85})
