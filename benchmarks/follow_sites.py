@@ -17,7 +17,7 @@ import psutil
 from glucose.clock import DAY_S, iso_utc
 from tests.app.helpers import enrol
 from tests.app.nightscout import support
-from tests.app.nightscout.site import READ_TOKEN, Site
+from tests.app.nightscout.site import HANG_UP, READ_TOKEN, Site
 from tests.app.servers import ADMIN_TOKEN, CHECKOUT, Server, free_port, run_sql, running_postgres
 
 # Of each of three kinds: it hangs, it is down, or its token is wrong.
@@ -62,7 +62,7 @@ def run(stack: ExitStack, count: int, days: float, interval_s: float) -> None:
     for place, site in enumerate(sites):
         site.documents = {name: list(some) for name, some in documents.items()}
         if place < faulty:
-            site.fault = lambda *_: not released.wait()
+            site.fault = lambda *_: released.wait() and HANG_UP
         url = f"http://127.0.0.1:{free_port()}" if faulty <= place < 2 * faulty else site.url
         rows.append(f"{enrol(server.client).id},{url},{'wrong' if 2 * faulty <= place < 3 * faulty else READ_TOKEN}")
     (folder / "sites.csv").write_text("\n".join(rows))
