@@ -1,7 +1,7 @@
 """The life of one patient's alerts. It knows no clock and no database, so a benchmark can replay it."""
 
 import secrets
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -38,6 +38,9 @@ class Event(NamedTuple):
     alert_id: str
     listeners: list[str]
     overtaken: frozenset[str] = frozenset()
+    is_withdrawn: bool = False
+    """It ended because its records were deleted or corrected."""
+    began_with_a_fingerstick: bool = False
 
 
 @dataclass
@@ -81,6 +84,12 @@ class Episodes:
             episode.is_acknowledged, episode.snoozed_until_s = True, snoozed_until_s
             episode.mildest = RULES[code].worsening(self.latest) if self.latest else 0
         return [episode.alert_id for episode in quieted.values() if episode.alert_id]
+
+    def withdraw(self, codes: Set[Code], now_s: int) -> list[Event]:
+        if self.latest is not None:
+            self.latest = self.latest._replace(codes=self.latest.codes - codes)
+        ended = [event for code in Code if code in codes and code in self.open for event in self._end(code, now_s)]
+        return [event._replace(is_withdrawn=True) for event in ended]
 
     def _follow_feed(self, now_s: int, no_data_s: int, heard_s: int | None) -> list[Event]:
         has_news = heard_s is not None and heard_s > (self.heard_s or 0)
@@ -129,7 +138,8 @@ class Episodes:
             self.resting_until_s[code] = now_s + 60 * rest_minutes
         if episode.alert_id is None:
             return []
-        return [Event(Step.CLEARED, code, episode.alert_id, episode.told, frozenset(episode.overtaken))]
+        event = Event(Step.CLEARED, code, episode.alert_id, episode.told, frozenset(episode.overtaken))
+        return [event._replace(began_with_a_fingerstick=bool(episode.onset and episode.onset.is_fingerstick))]
 
     def _sound_s(self, code: Code) -> int | None:
         episode, rule = self.open[code], RULES[code]

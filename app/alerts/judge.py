@@ -12,9 +12,10 @@ from app.alerts import ledger, marks, watches
 from app.alerts.cases import Case, due_cases
 from app.alerts.codes import Code, Step
 from app.alerts.delivery import outbox
-from app.alerts.episodes import Episodes
+from app.alerts.episodes import Episodes, Event
 from app.alerts.metrics import RAISED
-from app.alerts.observations import observe
+from app.alerts.observations import Observation, observe
+from app.alerts.retractions import retracted
 from app.alerts.rounds import Rounds
 from app.alerts.sentences import sentence
 from app.database.connections import Database
@@ -89,7 +90,13 @@ class Judge:
     async def _judge(self, case: Case) -> Verdict | None:
         try:
             reply = await forecast_or_problem(self._forecasts, case.patient, None) if case.has_news else None
-            return _verdict(case, reply, int(time.time()))
+            episodes, now_s = watches.decode(case.episodes), int(time.time())
+            observation = None if reply is None else observe(reply, case.sensor, case.meter)
+            withdrawn = []
+            if case.mark_ids and observation is None:
+                codes = await retracted(self._database, self._forecasts, case.patient, episodes, now_s)
+                withdrawn = episodes.withdraw(codes, now_s)
+            return _verdict(case, episodes, reply, observation, withdrawn, now_s)
         except Exception:
             # One patient's failure must not be everyone's.
             log.exception("a patient could not be judged")
@@ -103,11 +110,17 @@ def _spent_marks(cases: list[Case], done: set[int]) -> Iterator[tuple[int, int]]
         yield from ((key, mark_id) for mark_id in (case.mark_ids if key in done else case.mark_ids[:-1]))
 
 
-def _verdict(case: Case, reply: Reply | None, now_s: int) -> Verdict:
-    patient, episodes = case.patient, watches.decode(case.episodes)
+def _verdict(
+    case: Case,
+    episodes: Episodes,
+    reply: Reply | None,
+    observation: Observation | None,
+    withdrawn: list[Event],
+    now_s: int,
+) -> Verdict:
+    patient = case.patient
     no_data_s = 60 * patient.no_data_minutes
     listeners = {subscription.id: subscription.codes for subscription in case.subscriptions}
-    observation = None if reply is None else observe(reply, case.sensor, case.meter)
     forecast = reply if reply and "forecasts" in reply else None
     entries = [
         ledger.Entry(
@@ -118,7 +131,7 @@ def _verdict(case: Case, reply: Reply | None, now_s: int) -> Verdict:
             None if event.code is Code.NO_DATA else forecast,
             [subscription for subscription in case.subscriptions if subscription.id in event.listeners],
         )
-        for event in episodes.advance(now_s, no_data_s, listeners, observation, case.heard_s)
+        for event in withdrawn + episodes.advance(now_s, no_data_s, listeners, observation, case.heard_s)
     ]
     due_s = episodes.next_due_s(no_data_s)
     if not listeners and case.streamed_until_s > now_s:

@@ -12,6 +12,7 @@ from models.forecast import STALE_AFTER_S
 from models.warnings import HIGH_SOON_MINUTES, LOW_SOON_MINUTES
 
 TEST_SENTENCE = "This is a test of Glucast's alerts, and nothing is wrong."
+_UNPROVEN_END = "A fingerstick was low, and only the sensor says that this is over"
 _ALL_CLEAR = {
     Code.URGENT_LOW: "The low is over",
     Code.LOW_NOW: "The low is over",
@@ -34,11 +35,16 @@ def sentence(event: Event, episodes: Episodes, patient: Patient, now_s: int) -> 
             return f"Readings are coming again, the newest at {since}."
         was_low = now is not None and now.codes & MEASURED_LOWS
         return f"No sensor reading has come since {since}{', and glucose was low' if was_low else ''}."
+    if event.is_withdrawn:
+        subject = "far more insulin than usual" if event.code is Code.EXCESS_INSULIN else "a low"
+        return f"The alert of {subject} is withdrawn, because a record was deleted or corrected."
     assert now is not None
     reading = f"{'a fingerstick' if now.is_fingerstick else 'glucose'} was {_glucose(now, patient.unit)}"
     reading += f" at {clock(now.time_s)}"
     if event.step is Step.CLEARED:
-        return f"{_ALL_CLEAR[event.code]}: {reading}."
+        # A sensor that missed the low cannot vouch for its end.
+        is_unproven = event.code in MEASURED_LOWS and event.began_with_a_fingerstick and not now.is_fingerstick
+        return f"{_UNPROVEN_END if is_unproven else _ALL_CLEAR[event.code]}: {reading}."
     is_blind = now_s - now.time_s > STALE_AFTER_S
     return f"{_headline(event, now)}: {reading}{', and no reading has come since' if is_blind else ''}."
 

@@ -8,7 +8,7 @@ import pytest
 from glucose.clock import iso_utc
 from tests.app.alerts.support import ALERT_TABLES, acknowledge, alerts_of, sense, settle, subscribe, subscribed
 from tests.app.conftest import sqlite_only
-from tests.app.helpers import HOUR, enrol, ok, post, problem, reading
+from tests.app.helpers import HOUR, enrol, listed, ok, post, problem, reading
 from tests.app.servers import bearer, run_sql
 
 
@@ -68,6 +68,50 @@ def test_a_dose_is_judged_at_once_and_deleting_a_mistyped_one_clears_its_alert(c
         ("cleared", "excess_insulin"),
     ]
     assert not re.search(r"\d ?(U|units|g)\b", alerts_of(client, patient)[-1]["detail"])
+
+
+def test_a_low_is_withdrawn_with_the_last_of_its_readings_though_nothing_is_current(client, receiver, skip_minutes):
+    subscribe(client, patient := enrol(client), receiver.url)
+    for age_s in (60, 0):
+        sense(client, patient, 45, age_s, source="fingerstick")
+        settle(client)
+    acknowledge(client, patient, receiver.wait_for(1).json["data"])
+    skip_minutes(25)
+
+    for record, still_open in zip(listed(client, patient, "readings"), (1, 0), strict=True):
+        ok(client.delete(f"{patient.url}/readings/{record['id']}"))
+        settle(client)
+        assert len(alerts_of(client, patient, open=True)) == still_open
+
+    assert receiver.steps() == [("raised", "urgent_low"), ("cleared", "urgent_low")]
+    assert "withdrawn" in receiver.received[1].json["data"]["message"]
+
+
+@sqlite_only
+def test_an_overdose_is_withdrawn_with_its_dose_though_the_sensor_is_stale(client, receiver, skip_minutes):
+    patient = subscribed(client, receiver, no_data_minutes=120)
+    for name, units in (("usual", 2), ("slip", 60)):
+        post(client, patient, "insulin", {"time": iso_utc(time.time()), "kind": "bolus", "units": units, "id": name})
+    settle(client)
+    skip_minutes(25)
+
+    for name, is_open in (("usual", True), ("slip", False)):
+        ok(client.delete(f"{patient.url}/insulin/{name}"))
+        settle(client)
+        assert ("excess_insulin" in [alert["code"] for alert in alerts_of(client, patient, open=True)]) == is_open
+
+
+@sqlite_only
+def test_a_sensor_that_missed_a_low_does_not_vouch_for_its_end(client, receiver, skip_minutes):
+    patient = subscribed(client, receiver)
+    sense(client, patient, 60, source="fingerstick")
+    acknowledge(client, patient, receiver.wait_for(1).json["data"])
+
+    for _ in range(2):
+        skip_minutes(8)
+        sense(client, patient, 125)
+
+    assert receiver.wait_for(2).json["data"]["message"].startswith("A fingerstick was low, and only the sensor says")
 
 
 @sqlite_only
