@@ -41,6 +41,12 @@ class Event(NamedTuple):
     is_withdrawn: bool = False
     """It ended because its records were deleted or corrected."""
     began_with_a_fingerstick: bool = False
+    is_retold: bool = False
+    """The alert was raised before, and is news only to these listeners."""
+
+    @property
+    def is_new_alert(self) -> bool:
+        return self.step is Step.RAISED and not self.is_retold
 
 
 @dataclass
@@ -50,6 +56,7 @@ class Episodes:
     latest: Observation | None = None
     heard_s: int | None = None
     """The time of the newest reading that was young enough, when it came, to show a live feed."""
+    known_listeners: list[str] | None = None
 
     def advance(
         self,
@@ -67,7 +74,8 @@ class Episodes:
             begun = self._begin(now_s, observation)
             self.latest = observation
         due = [code for code in Code if code in self.open and _has_come(self._sound_s(code), now_s)]
-        return cleared + [event for code in due if (event := self._sound(code, now_s, listeners, begun))]
+        sounded = [event for code in due if (event := self._sound(code, now_s, listeners, begun))]
+        return cleared + sounded + self._tell_newcomers(now_s, listeners, due)
 
     def next_due_s(self, no_data_s: int) -> int | None:
         """When `advance` has something to do, unless a record comes first."""
@@ -176,6 +184,29 @@ class Episodes:
             if code in RULES[lesser_code].under:
                 lesser.overtaken = sorted({*lesser.overtaken, *hearers})
         return Event(step, code, episode.alert_id, hearers)
+
+    def _tell_newcomers(self, now_s: int, listeners: Listeners, sounded: list[Code]) -> list[Event]:
+        """Whoever subscribes during an alert would else wait for its repeat, and some have none."""
+        known, self.known_listeners = self.known_listeners, sorted(listeners)
+        newcomers = {} if known is None else {name: codes for name, codes in listeners.items() if name not in known}
+        events = []
+        for code in Code:
+            if not newcomers or code in sounded or not self._is_still_news(code, now_s):
+                continue
+            episode, graver = self.open[code], RULES[code].under & self.open.keys()
+            if hearers := [name for name, codes in newcomers.items() if code in codes and not graver & codes]:
+                is_retold = episode.alert_id is not None
+                episode.alert_id = episode.alert_id or secrets.token_hex(8)
+                episode.told = sorted({*episode.told, *hearers})
+                events.append(Event(Step.RAISED, code, episode.alert_id, hearers, is_retold=is_retold))
+        return events
+
+    def _is_still_news(self, code: Code, now_s: int) -> bool:
+        if (episode := self.open.get(code)) is None or episode.is_acknowledged or episode.calm_since_s is not None:
+            return False
+        is_current = self.latest is not None and now_s <= self.latest.time_s + STALE_AFTER_S
+        # A prediction goes out of date with its reading.
+        return is_current or code is Code.NO_DATA or RULES[code].repeat_minutes is not None
 
 
 def _has_come(time_s: int | None, now_s: int) -> bool:

@@ -10,7 +10,7 @@ from sqlalchemy.ext.asyncio import AsyncConnection
 
 from app.alerts import ledger, marks, watches
 from app.alerts.cases import Case, due_cases
-from app.alerts.codes import Code, Step
+from app.alerts.codes import Code
 from app.alerts.delivery import outbox
 from app.alerts.episodes import Episodes, Event
 from app.alerts.metrics import RAISED
@@ -80,7 +80,7 @@ class Judge:
             await _DROP_MARKS.run(connection, [*orphans, *_spent_marks(cases, done)])
         entries = [entry for verdict in stored for entry in verdict.entries]
         for entry in entries:
-            if entry.event.step is Step.RAISED:
+            if entry.event.is_new_alert:
                 RAISED.labels(entry.event.code).inc()
         self._on_verdict(bool(entries))
         if len(stored) < len(verdicts):

@@ -64,7 +64,7 @@ async def enter(connection: AsyncConnection, entries: Sequence[Entry]) -> None:
             "turn": turn,
         }
         for patient, turn, event, sentence, forecast, _ in entries
-        if event.step is Step.RAISED
+        if event.is_new_alert
     ]
     if raised:
         await connection.execute(insert(alerts), raised)

@@ -76,7 +76,7 @@ class TrialReply(BaseModel):
     openapi_extra=json_body(NewSubscription, {"url": "ntfys://ntfy.example.org/a-long-random-topic"}),
 )
 async def create_subscription(patient: Patient, body: Body, database: Database) -> CreatedSubscription:
-    """Send this patient's alerts to a destination, from their next record on. Admin only."""
+    """Send this patient's alerts to a destination: those that are sounding, and all that follow. Admin only."""
     new = await body.model(NewSubscription)
     try:
         await asyncio.to_thread(subscriptions.check_url, new.url)

@@ -149,6 +149,16 @@ def test_a_15_minute_sensor_on_time_is_never_silent_and_a_feed_that_never_lived_
     assert Wearer().waits(600).reads(*[120] * 50, every=15).heard() == []
 
 
+def test_a_newcomer_hears_of_a_dead_feed_but_of_no_old_prediction_and_nothing_acknowledged():
+    silent = Wearer().reads(80, also=["low_soon"]).waits(60)
+    answered = Wearer().reads(60).acknowledges("low_now")
+    for wearer in (silent, answered):
+        wearer.listeners["late"] = ALL_CODES
+        wearer._advance()
+
+    assert (silent.heard("late"), answered.heard("late")) == (["raised no_data"], [])
+
+
 def test_a_night_is_warned_of_once():
     wearer = Wearer()
     for _ in range(3):

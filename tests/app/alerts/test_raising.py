@@ -194,6 +194,24 @@ def test_a_snooze_holds_on_another_replica_and_then_ends(open_client, receiver, 
     assert again["data"]["message"].startswith("Still very low: glucose was 49 mg/dL")
 
 
+def test_whoever_subscribes_during_an_alert_hears_of_it_at_once_and_of_its_end(client, receiver, open_receiver):
+    patient = subscribed(client, receiver)
+    sense(client, patient, 50)
+    raised = receiver.wait_for(1).json["data"]
+    late, lesser = open_receiver(), open_receiver()
+
+    subscribe(client, patient, late.url)
+    subscribe(client, patient, lesser.url, codes=["low_now"])
+    assert late.wait_for(1).json["data"]["id"] == raised["id"]
+    lesser.wait_for(1)
+    sense(client, patient, 130)
+    settle(client)
+
+    assert receiver.steps() == late.steps() == [("raised", "urgent_low"), ("cleared", "urgent_low")]
+    assert lesser.steps() == [("raised", "low_now"), ("cleared", "low_now")]
+    assert [alert["code"] for alert in alerts_of(client, patient)] == ["low_now", "urgent_low"]
+
+
 def test_a_patient_whom_nobody_follows_costs_no_row(client, receiver, database_url):
     never, formerly = enrol(client), enrol(client)
     ok(client.delete(f"{formerly.url}/subscriptions/{subscribe(client, formerly, receiver.url)['id']}"))
