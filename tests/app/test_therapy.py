@@ -149,3 +149,14 @@ def test_the_night_warning_follows_the_patients_own_chance(client):
     assert warns_at(night["low_risk"])
     assert not warns_at(night["low_risk"] + 0.001)
     assert forecast_at(client, patient, NOON)["night"] is None
+
+
+@sqlite_only
+def test_a_days_basal_typed_as_the_rate_is_refused_and_a_high_real_rate_is_not(client):
+    patient = enrol(client)
+
+    reply = put(client, patient, basal_u_per_h=20)
+
+    assert problem(reply) == (422, "invalid_request")
+    assert reply.json()["detail"].startswith("basal_u_per_h: 20 U/h")
+    ok(put(client, patient, basal_u_per_h=12, sensitivity=10, carb_ratio=2))
