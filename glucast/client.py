@@ -16,6 +16,7 @@ from glucast.errors import ProblemError
 from glucast.forecasting import Forecast
 from glucast.histories import FilePath, History, is_parquet, read
 from glucast.moments import Moment, seconds_of
+from glucast.plain import plain
 from glucose.clock import DAY_S, iso_utc, parse_zone
 from glucose.formats import ReadOptions, read_file
 
@@ -32,7 +33,8 @@ class Client:
     """
 
     def __init__(self, url: str, token: str, *, timeout_s: float = 600, **options: Any) -> None:
-        headers = {"authorization": f"Bearer {token}", **options.pop("headers", {})}
+        # A token that was read from its file ends in a newline, and httpx's refusal would quote it.
+        headers = {"authorization": f"Bearer {token.strip()}", **options.pop("headers", {})}
         self._http = httpx.Client(base_url=url, headers=headers, timeout=timeout_s, **options)
 
     def __enter__(self) -> Self:
@@ -46,7 +48,7 @@ class Client:
 
     def request(self, method: str, path: str, /, body: Any = None, **query: Any) -> Any:
         """Any route that takes and gives JSON, such as `request("GET", "/v1/me")`."""
-        content = None if body is None else json.dumps(body, default=_plain)
+        content = None if body is None else json.dumps(body, default=plain)
         reply = self._send(method, path, query, content)
         return reply.json() if reply.content else None
 
@@ -63,10 +65,16 @@ class Client:
         return self.request("POST", "/v1/patients", {"id": patient_id, "timezone": timezone, **settings})
 
     def post(
-        self, patient_id: str, collection: Literal["readings", "insulin", "carbs"], records: Sequence[Mapping[str, Any]]
+        self,
+        patient_id: str,
+        collection: Literal["readings", "insulin", "carbs"],
+        records: Mapping[str, Any] | Sequence[Mapping[str, Any]],
     ) -> Document:
         """Check `rejected` in the receipt: a bad record does not block the others."""
-        return self.request("POST", f"{_path(patient_id)}/{collection}", list(map(dict, records)))
+        if frames.is_frame(records):
+            raise TypeError("post takes a record or a list of them: give a DataFrame to import_file")
+        listed = [records] if isinstance(records, Mapping) else records
+        return self.request("POST", f"{_path(patient_id)}/{collection}", list(map(dict, listed)))
 
     def import_file(
         self, patient_id: str, source: Union[History, FilePath, bytes, "DataFrame"], **options: Any
@@ -120,7 +128,7 @@ class Client:
 
     def _send(self, method: str, path: str, query: Mapping[str, Any], content: Any = None) -> httpx.Response:
         given = {
-            name: _plain(one) if isinstance(one, datetime) else one for name, one in query.items() if one is not None
+            name: plain(one) if isinstance(one, datetime) else one for name, one in query.items() if one is not None
         }
         reply = self._http.request(method, path, params=given or None, content=content)
         if reply.is_success:
@@ -133,12 +141,3 @@ class Client:
 
 def _path(patient_id: str) -> str:
     return f"/v1/patients/{quote(patient_id, safe='')}"
-
-
-def _plain(value: Any) -> Any:
-    """For what JSON lacks: times, and NumPy's numbers."""
-    if isinstance(value, datetime):
-        return iso_utc(seconds_of(value, "a time"))
-    if hasattr(value, "item"):
-        return value.item()
-    raise TypeError(f"{type(value).__name__} cannot be sent as JSON")

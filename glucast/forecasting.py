@@ -1,19 +1,23 @@
 """Forecasts and backtests with no server, exactly as the service gives them."""
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from pydantic import ValidationError
+
 from app.forecasts import schemas
 from app.forecasts.backtest import backtest_csv
 from app.forecasts.replies import Audience, replies
-from app.plumbing.problems import Problem
+from app.plumbing.problems import Problem, invalid_fields
 from app.plumbing.routing import to_json
 from app.therapy.schemas import GivenTherapy
 from glucast import frames
 from glucast.errors import ProblemError
 from glucast.histories import FilePath, HistoryLike, as_history
 from glucast.moments import Moment, seconds_of
+from glucast.plain import plain
 from glucose.therapy import Therapy
 from glucose.units import Unit
 from models import forecast as model
@@ -90,8 +94,10 @@ def _therapies(settings: Mapping[str, Any] | None, unit: Unit) -> list[Therapy]:
     """With no `valid_from`, the settings hold at any time."""
     if settings is None:
         return []
-    given = GivenTherapy.model_validate(settings)
     try:
+        given = GivenTherapy.model_validate_json(json.dumps(dict(settings), default=plain))
         return [given.therapy(unit, seconds_of(given.valid_from, "valid_from") if given.valid_from else None)]
+    except ValidationError as error:
+        raise ProblemError(invalid_fields(error.errors(include_input=False)).document()) from None
     except Problem as problem:
         raise ProblemError(problem.document()) from None

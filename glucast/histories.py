@@ -14,7 +14,15 @@ from glucast.errors import DataWarning
 from glucast.moments import Moment, seconds_of
 from glucose import history
 from glucose.clock import Clock, iso_utc, parse_zone
-from glucose.formats import MAX_FILE_BYTES, ParsedFile, ReadColumn, ReadOptions, read_file, write_history_csv
+from glucose.formats import (
+    MAX_FILE_BYTES,
+    FormatError,
+    ParsedFile,
+    ReadColumn,
+    ReadOptions,
+    read_file,
+    write_history_csv,
+)
 from glucose.formats.arguments import read_path
 from glucose.formats.options import DateOrder
 from glucose.notice import Notice
@@ -42,6 +50,9 @@ class History(history.History):
 
     @classmethod
     def of(cls, records: Records, clock: Clock) -> "History":
+        """Of two readings with one time and source the later counts, as in the service."""
+        latest = {(reading.time_s, reading.source): reading for reading in records.readings}
+        records = replace(records, readings=list(latest.values()))
         arrays = history.History.from_records(records, clock)
         return cls(arrays.readings, arrays.events, clock, records)
 
@@ -117,7 +128,11 @@ def _parse(source: Union[FilePath, bytes, "DataFrame"], options: ReadOptions) ->
     if isinstance(source, str | PathLike | bytes):
         if not is_parquet(source):
             return read_file(source, options) if isinstance(source, bytes) else read_path(Path(source), options)
-        source = frames.pandas().read_parquet(io.BytesIO(source) if isinstance(source, bytes) else source)
+        pandas = frames.pandas()
+        try:
+            source = pandas.read_parquet(io.BytesIO(source) if isinstance(source, bytes) else source)
+        except (ValueError, OSError) as error:
+            raise FormatError("damaged_file", "the Parquet file is damaged or cut short") from error
     if not frames.is_frame(source):
         raise TypeError(f"a history is read from a path, bytes or a pandas DataFrame, not {type(source).__name__}")
     csv, zone = frames.history_csv(source)

@@ -54,6 +54,8 @@ class Predictions:
     @classmethod
     def from_frame(cls, frame: Any) -> "Predictions":
         frame = frame.reset_index([name for name in frame.index.names if name in _COLUMNS and name not in frame])
+        if twice := [name for name in _COLUMNS if list(frame.columns).count(name) > 1]:
+            raise PredictionsError(f"two columns are named {twice[0]}: score one method at a time")
         columns = {name: frame[name].to_numpy(object, na_value=None) for name in _COLUMNS if name in frame}
         return cls._from_columns(columns)
 

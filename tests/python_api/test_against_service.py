@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -58,7 +59,7 @@ def test_the_backtest_and_the_history_are_the_services_however_long_the_period(c
 def test_a_refusal_is_the_same_here_and_there_and_tells_of_a_current_low(client):
     at = datetime(2025, 3, 1, tzinfo=UTC)
     client.create_patient("p3", "UTC")
-    client.post("p3", "readings", [{"time": at, "value": 50}])
+    client.post("p3", "readings", {"time": at, "value": 50})
 
     with pytest.raises(glucast.ProblemError) as there:
         client.forecast("p3", at)
@@ -77,3 +78,21 @@ def test_a_time_with_no_zone_and_a_wrong_token_are_refused(url, client, history)
     with glucast.Client(url, "wrong", trust_env=False) as stranger, pytest.raises(glucast.ProblemError) as refusal:
         stranger.history("p1")
     assert refusal.value.status == 401
+
+
+def test_settings_may_hold_a_notebooks_values_and_are_refused_as_by_the_service(client, history):
+    therapy = {"sensitivity": np.float64(40), "carb_ratio": np.int64(9), "valid_from": pd.Timestamp(NIGHT)}
+    assert glucast.forecast(history, NIGHT, therapy=therapy).therapy_source == "given"
+
+    with pytest.raises(glucast.ProblemError) as here:
+        glucast.forecast(history, therapy={"sensitivity": 40})
+    with pytest.raises(glucast.ProblemError) as there:
+        client.request("PUT", "/v1/patients/p1/therapy", {"sensitivity": 40})
+    assert here.value.document == there.value.document
+
+
+def test_a_token_may_end_in_its_files_newline_and_a_frame_is_not_posted(url, history):
+    with glucast.Client(url, ADMIN_TOKEN + "\n", trust_env=False) as client:
+        assert client.request("GET", "/v1/me")["scope"] == "admin"
+        with pytest.raises(TypeError, match="import_file"):
+            client.post("p1", "readings", history.to_dataframe())

@@ -74,3 +74,16 @@ def test_what_is_left_out_gives_a_warning():
 
     assert [str(one.message).partition(":")[0] for one in caught] == ["unread_columns", "rejected_rows"]
     assert [column.read_as for column in read.columns] == ["time", "glucose_mg_dl", None]
+
+
+def test_a_reading_given_twice_comes_back_once_as_it_is_forecast_from():
+    frame = pd.DataFrame({"time": NAIVE[[0, 0, 1, 1]], "glucose_mg_dl": [100, 100, 120, 110]})
+    with pytest.warns(glucast.DataWarning, match="conflicting_readings"):
+        read = glucast.read(frame, "UTC")
+
+    assert read.to_dataframe()["glucose_mg_dl"].tolist() == read.readings["mg_dl"].tolist() == [100, 110]
+
+
+def test_a_parquet_file_that_was_cut_short_is_a_format_error(history):
+    with pytest.raises(glucast.FormatError, match="Parquet"):
+        glucast.read(history.to_dataframe().to_parquet()[:500])

@@ -58,6 +58,7 @@ def test_order_index_and_the_spelling_of_origins_change_nothing(history, rows):
         (lambda rows: rows.assign(horizon_minutes=6), "no prediction is for a horizon"),
         (lambda rows: rows[:0], "no prediction is for a horizon"),
         (lambda rows: pd.concat([rows, rows.assign(value=100)]), "two predictions differ"),
+        (lambda rows: pd.concat([rows, rows["value"]], axis=1), "two columns are named value"),
         (lambda rows: rows.assign(person=rows.index % 2), "column person"),
     ],
 )
