@@ -183,7 +183,7 @@ _OLDEST_WAITING = select(func.min(deliveries.c.created_s)).where(deliveries.c.du
 async def due(connection: AsyncConnection, now_s: int, busy_urls: list[str], count: int) -> list[Parcel]:
     """First attempts first. No message overtakes an earlier one of the same alert and subscription."""
     rows = await connection.execute(_DUE, {"now_s": now_s, "busy_urls": busy_urls, "count": count})
-    return [Parcel(*row) for row in rows]
+    return [Parcel._make(row) for row in rows]
 
 
 async def oldest_waiting_s(connection: AsyncConnection) -> int | None:
