@@ -21,7 +21,11 @@ class ZoneClock:
     zone: tzinfo = UTC
 
     def offset_s(self, time_s: int) -> int:
-        offset = (EPOCH + timedelta(0, time_s)).astimezone(self.zone).utcoffset()
+        if 0 <= time_s < 2**32:
+            # Twice as fast, but Windows has it only for some years.
+            offset = datetime.fromtimestamp(time_s, self.zone).utcoffset()
+        else:
+            offset = (EPOCH + timedelta(0, time_s)).astimezone(self.zone).utcoffset()
         return offset.days * DAY_S + offset.seconds if offset else 0
 
 

@@ -30,6 +30,9 @@ class TherapySource(StrEnum):
     ESTIMATED = "estimated"
 
 
+_SOURCES = list(TherapySource)
+
+
 @dataclass(frozen=True)
 class Therapy:
     sensitivity_mg_dl: Schedule
@@ -52,7 +55,7 @@ class Therapy:
 def in_force(therapies: Sequence[Therapy], at_s: int) -> Therapy | None:
     """Of those that had begun, the latest from the source that wins. `therapies` are oldest first."""
     begun = [one for one in reversed(therapies) if one.valid_from_s is None or one.valid_from_s <= at_s]
-    return min(begun, key=lambda one: list(TherapySource).index(one.source), default=None)
+    return min(begun, key=lambda one: _SOURCES.index(one.source), default=None)
 
 
 def _sampled(schedule: Schedule) -> Floats:

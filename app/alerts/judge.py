@@ -22,7 +22,6 @@ from app.database.connections import Database
 from app.database.statements import Statement
 from app.forecasts.live import LiveForecasts
 from app.forecasts.replies import Reply
-from app.forecasts.routes import forecast_or_problem
 from app.history.changes import Change
 
 log = logging.getLogger(__name__)
@@ -89,7 +88,7 @@ class Judge:
 
     async def _judge(self, case: Case) -> Verdict | None:
         try:
-            reply = await forecast_or_problem(self._forecasts, case.patient, None) if case.has_news else None
+            reply = await self._forecasts.forecast_or_problem(case.patient) if case.has_news else None
             episodes, now_s = watches.decode(case.episodes), int(time.time())
             observation = None if reply is None else observe(reply, case.sensor, case.meter)
             withdrawn = []

@@ -8,7 +8,6 @@ from app.alerts.observations import Observation, observe
 from app.database.connections import Database
 from app.database.tables import readings
 from app.forecasts.live import LiveForecasts
-from app.forecasts.routes import forecast_or_problem
 from app.patients.patient import Patient
 from glucose.levels import LOW_MG_DL
 from glucose.records import OutOfRange
@@ -37,7 +36,7 @@ async def _has_a_low(database: Database, patient: Patient, since_s: int) -> bool
 
 async def _dose_is_gone(forecasts: LiveForecasts, patient: Patient, latest: Observation, now_s: int) -> bool:
     """By the last forecast that the newest reading allows. No insulin halves by itself in so short a time."""
-    reply = await forecast_or_problem(forecasts, patient, min(now_s, latest.time_s + STALE_AFTER_S))
+    reply = await forecasts.forecast_or_problem(patient, min(now_s, latest.time_s + STALE_AFTER_S))
     again = observe(reply, None, None)
     if again is None or not again.has_forecast:
         return False

@@ -20,7 +20,6 @@ from app.alerts.tables import alerts
 from app.alerts.tables import watches as watch_table
 from app.database.connections import Database
 from app.forecasts.live import LiveForecasts
-from app.forecasts.routes import forecast_or_problem
 from app.patients.patient import Patient
 from app.plumbing.problems import Problem, unavailable
 from app.plumbing.routing import to_json
@@ -135,7 +134,7 @@ class Streams:
                 if (patient := await stream.admit()) is None:
                     return
                 if forecast_turn > sent_forecast_turn:
-                    events.append(_event("forecast", await forecast_or_problem(self._forecasts, patient, None)))
+                    events.append(_event("forecast", await self._forecasts.forecast_or_problem(patient)))
                 if turn != sent_turn:
                     events += await self._alert_events(patient, sent_turn, opened_turn, turn)
                 yield b"".join(events) or b": heartbeat\n\n"

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from orjson import Fragment
 
 from app.forecasts.profiles import Wanted, decode
 from app.forecasts.recent import Window
@@ -12,6 +13,7 @@ from app.history.arrays import unpack_events, unpack_readings
 from app.patients.patient import Patient
 from app.plumbing.metrics import FLAGS, REFUSALS
 from app.plumbing.problems import Problem
+from app.plumbing.routing import to_json
 from app.registry.cache import forecasters_for
 from app.therapy.store import decode_therapy
 from glucose.clock import DAY_S
@@ -38,7 +40,7 @@ class Ahead(NamedTuple):
     at_s: int
 
 
-Answer = Reply | Wanted | Ahead
+Answer = Reply | Fragment | Wanted | Ahead
 
 
 class Ask(NamedTuple):
@@ -49,6 +51,8 @@ class Ask(NamedTuple):
     looks_ahead: bool
     made: Mapping[int, str]
     """Figures that were made for this ask, by version."""
+    as_json: bool
+    """For a reply that is only sent on. Written at once, its many small objects never leave the processor's cache."""
 
     @classmethod
     def of(
@@ -56,6 +60,7 @@ class Ask(NamedTuple):
         patient: Patient,
         at_s: int | None,
         now_s: int,
+        as_json: bool,
         method: str | None = None,
         unit: Unit | None = None,
         assigned: Bundle | None = None,
@@ -64,7 +69,7 @@ class Ask(NamedTuple):
         audience = Audience(
             patient.id, asked_s, unit or patient.unit, *chances, assigned, patient.model_id, patient.night_low_chance
         )
-        return cls(patient, audience, forecasters_for(assigned, method), asked_s, at_s is None, {})
+        return cls(patient, audience, forecasters_for(assigned, method), asked_s, at_s is None, {}, as_json)
 
     def moved_to(self, at_s: int) -> "Ask":
         return self._replace(at_s=at_s, looks_ahead=False, made={})
@@ -115,16 +120,15 @@ def answers_to(asks: list[Ask], windows: list[Window], rows: Sequence[Any]) -> l
                 therapies=(decode_therapy(therapy),) if therapy else (),
             )
     forecasts = forecast(list(queries.values()))
-    made = replies(forecasts, [asks[place].audience for place in queries])
-    _count(forecasts, made)
-    answers.update(zip(queries, made, strict=True))
+    _count_flags(forecasts)
+    for place, reply in zip(queries, replies(forecasts, [asks[place].audience for place in queries]), strict=True):
+        if isinstance(reply, Problem):
+            REFUSALS.labels(reply.code).inc()
+        answers[place] = Fragment(to_json(reply)) if asks[place].as_json and isinstance(reply, dict) else reply
     return [answers[place] for place in range(len(asks))]
 
 
-def _count(forecasts: Forecasts, answers: list[Reply | Problem]) -> None:
-    for answer in answers:
-        if isinstance(answer, Problem):
-            REFUSALS.labels(answer.code).inc()
+def _count_flags(forecasts: Forecasts) -> None:
     totals = (forecasts.flag[:, :, None] == np.arange(len(FLAG_NAMES))).sum(axis=0).tolist()
     for counters, counts in zip(_FLAG_COUNTERS, totals, strict=True):
         for counter, count in zip(counters, counts, strict=True):

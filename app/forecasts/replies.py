@@ -1,9 +1,9 @@
 """Forecasts as replies. The route, the backtest and the command line all round here, so they agree exactly."""
 
 import math
-from collections.abc import Sequence
-from datetime import timedelta
-from functools import cache
+from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,28 +45,33 @@ def in_unit(mg_dl: NDArray[np.float64], unit: Unit) -> NDArray[np.float64]:
     return np.round(mg_dl / unit.factor, DECIMALS[unit])
 
 
-def replies(forecasts: Forecasts, audiences: Sequence[Audience]) -> list[Reply | Problem]:
+def replies(forecasts: Forecasts, audiences: Sequence[Audience]) -> Iterator[Reply | Problem]:
     """One for each row. Times are naive datetimes in UTC, for `json_reply`."""
     bands_mg_dl = np.stack([forecasts.value, forecasts.lower, forecasts.upper, forecasts.untreated], axis=1)
     bands = {unit: in_unit(bands_mg_dl, unit) for unit in {audience.unit for audience in audiences}}
-    times = (forecasts.origin_s[:, None] + _OFFSETS_S).astype("datetime64[s]")
-    return [
-        _refusal(forecasts, row, audience)
-        if forecasts.refusal[row]
-        else _reply(forecasts, row, audience, times[row].tolist(), bands[audience.unit][row].tolist())
-        for row, audience in enumerate(audiences)
-    ]
+    columns = (forecasts.low_risk, forecasts.high_risk, forecasts.flag, forecasts.chances, forecasts.doubts)
+    risks = zip(*(column.tolist() for column in columns), strict=True)
+    for row, (audience, is_refused, own) in enumerate(zip(audiences, forecasts.refusal.tolist(), risks, strict=True)):
+        if is_refused:
+            yield _refusal(forecasts, row, audience)
+        else:
+            yield _reply(forecasts, row, audience, bands[audience.unit][row].tolist(), own)
 
 
-def _reply(forecasts: Forecasts, row: int, audience: Audience, times: list[Any], band: list[list[float]]) -> Reply:
-    forecaster = forecasts.forecaster[row]
+# Live forecasts all start within the last 1,200 seconds.
+@lru_cache(maxsize=STALE_AFTER_S)
+def _times_from(origin_s: int) -> tuple[datetime, ...]:
+    return tuple((origin_s + _OFFSETS_S).astype("datetime64[s]").tolist())
+
+
+def _reply(forecasts: Forecasts, row: int, audience: Audience, band: list[list[float]], risks: Sequence[Any]) -> Reply:
+    forecaster, times = forecasts.forecaster[row], _times_from(forecasts.origin_s.item(row))
     personal = audience.assigned is not None and audience.assigned.forecasters.get(forecaster.method) is forecaster
     source, night_risk = forecasts.therapy_source[row], forecasts.night_low_risk.item(row)
     points = [
         {"time": time, "value": value, "lower": lower, "upper": upper, "untreated": untreated if source else None}
         for time, value, lower, upper, untreated in zip(times[1:], *band, strict=True)
     ]
-    columns = (forecasts.low_risk, forecasts.high_risk, forecasts.flag, forecasts.chances, forecasts.doubts)
     horizons = [
         {
             "horizon_minutes": minutes,
@@ -82,7 +87,7 @@ def _reply(forecasts: Forecasts, row: int, audience: Audience, times: list[Any],
             },
         }
         for minutes, step, low_risk, high_risk, flag, (accurate, benign, erroneous), doubts in zip(
-            HORIZONS_MINUTES, HORIZON_STEPS, *(column[row].tolist() for column in columns), strict=True
+            HORIZONS_MINUTES, HORIZON_STEPS, *risks, strict=True
         )
     ]
     notices = warnings(forecasts, row, audience.low_soon_chance, audience.high_soon_chance, audience.night_low_chance)

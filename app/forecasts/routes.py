@@ -5,13 +5,14 @@ from datetime import UTC
 from typing import Annotated
 
 from fastapi import Query, Response
+from orjson import Fragment
 
 from app.access.directory import Directory
 from app.access.guards import CLINIC, READ
 from app.database.connections import Database
 from app.database.statements import chunks
 from app.forecasts.backtest import HEADER, MAX_DAYS, backtest_csv, run_backtest
-from app.forecasts.live import MAX_PATIENTS_PER_CALL, LiveForecasts, or_problem
+from app.forecasts.live import MAX_PATIENTS_PER_CALL, LiveForecasts
 from app.forecasts.replies import Reply
 from app.forecasts.schemas import Forecast, ForecastRequest, ForecastResults
 from app.patients.patient import Patient
@@ -23,7 +24,6 @@ from app.plumbing.routing import CsvResponse, UnitName, json_reply, parse_unit
 from app.plumbing.times import At, From, To, parse_at, parse_period
 from app.plumbing.work import FLEET, HEAVY, LIVE
 from app.registry.cache import BundleCache
-from glucose.units import Unit
 
 Method = Annotated[str | None, Query(description="Sought in the assigned bundle, then in the shipped one.")]
 ModelId = Annotated[str | None, Query(description="A registered bundle to use in place of the assigned one.")]
@@ -39,7 +39,7 @@ async def get_forecast(
 
     409 `stale_history`: the newest reading is over 20 minutes old. 409 `insufficient_history`: too little before it.
     """
-    return json_reply(await forecasts.forecast(patient, parse_at(at, patient.zone), method, parse_unit(unit)))
+    return json_reply(await forecasts.forecast_json(patient, parse_at(at, patient.zone), method, parse_unit(unit)))
 
 
 @routes.post(
@@ -54,7 +54,7 @@ async def forecast_many(body: Body, directory: Directory, forecasts: LiveForecas
     asked = await body.model(ForecastRequest)
     parse_at(asked.at, UTC)  # A malformed time is the request's fault, not each patient's.
 
-    results: list[Reply] = []
+    results: list[Fragment | Reply] = []
     for patient_ids in chunks(asked.patient_ids, MAX_PATIENTS_PER_CALL):
         patients = await directory.find_patients(list(patient_ids))
         made = iter(await forecasts.forecast_many([(one, parse_at(asked.at, one.zone)) for one in patients if one]))
@@ -64,12 +64,6 @@ async def forecast_many(body: Body, directory: Directory, forecasts: LiveForecas
 
 def _unknown(patient_id: str) -> Reply:
     return {"patient_id": patient_id.encode(errors="replace").decode(), **unknown_patient().document()}
-
-
-async def forecast_or_problem(
-    forecasts: LiveForecasts, patient: Patient, at_s: int | None, method: str | None = None, unit: Unit | None = None
-) -> Reply:
-    return await or_problem(patient, forecasts.forecast(patient, at_s, method, unit))
 
 
 @routes.get(

@@ -67,8 +67,9 @@ class Patient(NamedTuple):
 
     @property
     def clock(self) -> ZoneClock:
-        return ZoneClock(self.zone)
+        return _clock(self.zone)
 
 
 # ZoneInfo keeps only the last eight zones, and would read the others from disk on each request.
 _zone = cache(ZoneInfo)
+_clock = cache(ZoneClock)

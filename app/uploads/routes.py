@@ -8,8 +8,8 @@ from pydantic import Field
 
 from app.access.directory import Directory
 from app.access.guards import ADMIN, WRITE
-from app.forecasts.live import LiveForecasts
-from app.forecasts.routes import Method, forecast_or_problem
+from app.forecasts.live import LiveForecasts, or_problem
+from app.forecasts.routes import Method
 from app.forecasts.schemas import Forecast, PatientProblem
 from app.history import schemas
 from app.history.parsing import Kind, Upload, parse_carbs, parse_insulin, parse_reading, parse_upload, posted_unit
@@ -62,7 +62,7 @@ async def post_readings(
     tally = await writer.store_readings(patient, upload.records, [posted_unit(item, patient) for item in upload.items])
     receipt = tally.receipt(upload.rejected)
     if options is not None:
-        receipt["forecast"] = await forecast_or_problem(forecasts, patient, *options)
+        receipt["forecast"] = await or_problem(patient, forecasts.forecast_json(patient, *options))
     return json_reply(receipt)
 
 

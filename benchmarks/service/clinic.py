@@ -3,11 +3,13 @@
 import asyncio
 import itertools
 import tempfile
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from zoneinfo import ZoneInfo, available_timezones
 
 import orjson
 
@@ -57,11 +59,12 @@ class Clinic:
     server: Server
     database_url: str
     tokens: dict[str, str]
+    end_s: int = END_S
 
     def readings(self, steps: Iterable[int]) -> Iterator[tuple[str, list[tuple[str, float]]]]:
         """Each five-minute round's time, and each patient's value."""
         for step in steps:
-            values = itertools.cycle(_values_at(time_s := END_S + step * STEP_S))
+            values = itertools.cycle(_values_at(time_s := self.end_s + step * STEP_S))
             yield iso_utc(time_s), list(zip(self.tokens, values, strict=False))
 
     def posts(self, steps: Iterable[int] = NIGHT, *, forecast: bool = False) -> Iterator[Job]:
@@ -75,7 +78,7 @@ class Clinic:
     def cycles(self, steps: Iterable[int] = NIGHT) -> Iterator[Job]:
         """Each patient in turn posts their next reading, and asks for the forecast at its time."""
         for step in steps:
-            at = iso_utc(END_S + step * STEP_S)
+            at = iso_utc(self.end_s + step * STEP_S)
             for (patient, token), (post,) in zip(self.tokens.items(), self.posts([step]), strict=True):
                 yield post, request("GET", f"/v1/patients/{patient}/forecast?at={at}", token)
 
@@ -89,10 +92,10 @@ class Clinic:
                 request("POST", "/v1/forecasts", ADMIN_TOKEN, orjson.dumps(asked)),
             )
 
-    def forecasts(self, hours: int = 6) -> Iterator[Job]:
-        """Each patient in turn, at each moment of their last hours."""
-        for at_s in itertools.cycle(range(END_S - hours * 3600, END_S, STEP_S)):
-            at = iso_utc(at_s)
+    def forecasts(self) -> Iterator[Job]:
+        """Each patient in turn, at each moment of their last night."""
+        for step in itertools.cycle(NIGHT):
+            at = iso_utc(self.end_s - DAY_S + step * STEP_S)
             for patient, token in self.tokens.items():
                 yield (request("GET", f"/v1/patients/{patient}/forecast?at={at}", token),)
 
@@ -103,24 +106,24 @@ class Clinic:
 
     def basal_rates(self) -> Iterator[Job]:
         for step in NIGHT:
-            body = orjson.dumps({"time": iso_utc(END_S + step * STEP_S), "kind": "basal", "units_per_hour": 0.8})
+            body = orjson.dumps({"time": iso_utc(self.end_s + step * STEP_S), "kind": "basal", "units_per_hour": 0.8})
             for patient, token in self.tokens.items():
                 yield (request("POST", f"/v1/patients/{patient}/insulin", token, body),)
 
     def nightscout_entries(self) -> Iterator[Job]:
         for step in NIGHT:
-            body = orjson.dumps([{"type": "sgv", "date": 1000 * (END_S + step * STEP_S), "sgv": 120}])
+            body = orjson.dumps([{"type": "sgv", "date": 1000 * (self.end_s + step * STEP_S), "sgv": 120}])
             for token in self.tokens.values():
                 yield (request("POST", "/api/v1/entries", token, body),)
 
     def rewind(self) -> None:
         """Take back what was replayed, so that the next replay stores new records too."""
-        replayed = f"WHERE patient_key = ANY(ARRAY(SELECT patient_key FROM patients)) AND time_s >= {END_S}"
+        replayed = f"WHERE patient_key = ANY(ARRAY(SELECT patient_key FROM patients)) AND time_s >= {self.end_s}"
         run_sql(self.database_url, f"DELETE FROM readings {replayed}", f"DELETE FROM events {replayed}", "VACUUM")
 
     def check_every_field_is_on(self) -> None:
         """A refusal is cheap, and inside a receipt or a fleet's reply it would pass for a forecast."""
-        asked = {"patient_ids": list(self.tokens), "at": iso_utc(END_S)}
+        asked = {"patient_ids": list(self.tokens), "at": iso_utc(self.end_s)}
         for result in self.server.client.post("/v1/forecasts", json=asked).raise_for_status().json()["results"]:
             if not (result.get("night") and result["therapy_source"] and result["forecasts"][0]["untreated"]):
                 raise RuntimeError(f"this forecast lacks a field: {result}")
@@ -136,20 +139,30 @@ class Clinic:
         return int(status.partition(f"{name}:")[2].split()[0]) / 1024
 
 
+def _night_just_past() -> tuple[int, str]:
+    """As `END_S` and `ZONE`."""
+    end_s = int(time.time()) // 3600 * 3600 - len(NIGHT) * STEP_S
+    cities = (name for name in sorted(available_timezones()) if "/" in name and not name.startswith("Etc/"))
+    return end_s, next(
+        name for name in cities if (end_s + ZoneClock(ZoneInfo(name)).offset_s(end_s)) % DAY_S == 20 * 3600
+    )
+
+
 @contextmanager
-def running_clinic(postgres: Postgres, patients: int = 300, days: int = 15) -> Iterator[Clinic]:
-    """One worker, with default settings."""
+def running_clinic(postgres: Postgres, patients: int = 300, days: int = 15, *, today: bool = False) -> Iterator[Clinic]:
+    """One worker, with default settings. Only records of `today` are checked for subscriptions to alerts."""
+    end_s, zone = _night_just_past() if today else (END_S, ZONE)
     url = postgres.new_database()
     asyncio.run(migrate(url))
     with tempfile.TemporaryDirectory() as folder, Server(url, folder) as server:
         client, tokens = server.wait_until_ready().client, {}
         for number in range(patients):
-            new = {"id": f"p{number}", "timezone": ZONE}
+            new = {"id": f"p{number}", "timezone": zone}
             tokens[new["id"]] = client.post("/v1/patients", json=new).raise_for_status().json()["token"]
             if number % len(_MODELS) == 0:
                 client.put(f"/v1/patients/{new['id']}/therapy", json=_THERAPY).raise_for_status()
         for model in range(len(_MODELS)):
-            client.post(f"/v1/patients/p{model}/imports", content=history_csv(model, days)).raise_for_status()
+            client.post(f"/v1/patients/p{model}/imports", content=history_csv(model, days, end_s)).raise_for_status()
         run_sql(
             url,
             "SET session_replication_role = replica",  # skips the checks of foreign keys
@@ -160,7 +173,7 @@ def running_clinic(postgres: Postgres, patients: int = 300, days: int = 15) -> I
             "VACUUM ANALYZE",
             "CHECKPOINT",
         )
-        yield Clinic(server, url, tokens)
+        yield Clinic(server, url, tokens, end_s)
 
 
 def _copy(table: str, columns: str) -> str:

@@ -53,7 +53,7 @@ def main() -> None:
     args = parser.parse_args()
     with (
         running_postgres() as postgres,
-        running_clinic(postgres, args.patients) as clinic,
+        running_clinic(postgres, args.patients, today=True) as clinic,
         running_empty_route() as port,
     ):
         contenders = {
@@ -70,7 +70,7 @@ def main() -> None:
         drive(clinic.server.port, clinic.cycles(), 1)
         for _ in range(args.rounds):
             for contender in contenders.values():
-                empty += drive(port, empty_jobs, 0.5)
+                empty += drive(port, empty_jobs, 1)
                 contender.take_turn(clinic, postgres)
         [(readings, size)] = run_sql(
             clinic.database_url, "SELECT count(*), pg_total_relation_size('readings') FROM readings"

@@ -80,6 +80,7 @@ def main() -> None:
             for name, batching in BATCHING.items()
         }
         clinic = stack.enter_context(running_clinic(stack.enter_context(running_postgres())))
+        drive(clinic.server.port, clinic.first_forecasts(), 600)
         runs = {"Glucast": (clinic.server.port, clinic.forecasts()), **runs}
         for port, jobs in runs.values():
             drive(port, jobs, 3)

@@ -1,6 +1,9 @@
+import asyncio
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import orjson
 import pytest
 
 from app.forecasts import asks
@@ -196,6 +199,37 @@ def test_forecasts_that_wait_together_share_a_call_and_one_failure_stays_alone(c
     asked = {"patient_ids": [patient.id for patient in patients[2:4]], "at": iso_utc(NOON)}
     results = ok(client.post("/v1/forecasts", json=asked))["results"]
     assert [result.get("code") for result in results] == [None, "internal_error"]
+
+
+def test_a_batch_that_is_read_in_two_halves_gives_each_their_own(client, patient):
+    services, moments_s = client.app.state.services, range(NOON, NOON - 25 * 300, -300)
+
+    async def all_at_once():
+        found = await services.directory.find_patient(patient.id)
+        return await asyncio.gather(*(services.forecasts.forecast_json(found, at_s) for at_s in moments_s))
+
+    alone = [forecast_at(client, patient, at_s) for at_s in moments_s]
+    together = orjson.loads(orjson.dumps(client.portal.call(all_at_once)))
+
+    assert [(each["origin"], each["glucose"]) for each in together] == [(e["origin"], e["glucose"]) for e in alone]
+
+
+@sqlite_only
+def test_a_crowded_history_is_computed_off_the_event_loop(client, patient, monkeypatch):
+    threads, real = [], asks.forecast
+
+    def noting_its_thread(queries):
+        threads.append(threading.current_thread().name.partition("_")[0])
+        return real(queries)
+
+    forecast_at(client, patient)
+    monkeypatch.setattr(asks, "forecast", noting_its_thread)
+    forecast_at(client, patient)
+    crowd = [reading(NOON - back, 120, source=source) for back in range(1, 5 * HOUR) for source in ("cgm", "scan")]
+    post(client, patient, "readings", crowd)
+    forecast_at(client, patient)
+
+    assert threads[0] != "forecasts" == threads[-1]
 
 
 def test_a_backtest_has_a_row_for_each_answered_reading_and_horizon(client, patient):
