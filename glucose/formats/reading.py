@@ -64,6 +64,7 @@ _EXPECTED = (
 _OTHER_FILES = {
     b"%PDF": "a PDF report, which holds no readings that can be imported",
     OLD_WORKBOOK_MAGIC: "an Office file that is damaged, has a password or holds no table: save it as xlsx or CSV",
+    b"PAR1": "a Parquet file: convert it in Python, with glucast.read and to_csv",
     b"SQLite format": "an app's database",
     b"\x89PNG": "a picture",
     b"\xff\xd8\xff": "a picture",

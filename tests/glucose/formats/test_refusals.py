@@ -29,6 +29,7 @@ REFUSALS = {
     "no unit": ("time,glucose\n2024-03-14 08:00,110", "unit_required", "--unit"),
     "empty": (b"", "unknown_format", "an empty file"),
     "pdf": (b"%PDF-1.7", "unknown_format", "PDF"),
+    "parquet": (b"PAR1\ntime,glucose", "unknown_format", "glucast.read"),
     "old workbook": (b"\xd0\xcf\x11\xe0\xa1", "unknown_format", "save it as xlsx"),
     "other json": ('[{"a": 1}]', "unknown_format", "JSON"),
     "another unit": ("time,Glucose (mg/L)\n2024-03-14 08:00,1100", "unknown_unit", "--columns"),
