@@ -113,7 +113,7 @@ def _table(reply: Reply, clock: Clock) -> str:
         band = f"{shown(point['lower'])} to {shown(point['upper'])}"
         lines.append(
             f"{point['horizon_minutes']:3} min  {local(point['time']):%H:%M}  {shown(point['value']):>5}  {band:^12}"
-            f"  {point['low_risk']:8.1%}  {point['confidence']['flag']}"
+            f"  {_chance(point['low_risk'], 1):>8}  {point['confidence']['flag']}"
         )
     on_board = reply["on_board"]
     lines += ["", f"On board: {on_board['insulin_u']:.1f} U of insulin and {on_board['carbs_g']:.0f} g of carbs"]
@@ -121,7 +121,12 @@ def _table(reply: Reply, clock: Clock) -> str:
         path = ", ".join(shown(point["untreated"]) for point in reply["forecasts"])
         lines.append(f"Untreated, if nothing more is eaten or dosed ({source} settings; not the forecast): {path}")
     if night := reply["night"]:
-        lines.append(f"Chance of a low until {local(night['until']):%H:%M}: {night['low_risk']:.0%}")
+        lines.append(f"Chance of a low until {local(night['until']):%H:%M}: {_chance(night['low_risk'], 0)}")
     doubts = {reason["detail"]: None for point in reply["forecasts"] for reason in point["confidence"]["reasons"]}
     lines += ["", *(f"WARNING: {warning['detail']}" for warning in reply["warnings"])]
     return "\n".join([*lines, *(f"Doubt: {doubt}" for doubt in doubts), "Not a medical device. Do not dose from this."])
+
+
+def _chance(risk: float, decimals: int) -> str:
+    """Never shown as certain."""
+    return "over 99%" if risk > 0.99 else f"{risk:.{decimals}%}"

@@ -147,3 +147,13 @@ def test_forecast_takes_therapy_settings_as_the_service_does(client, file, tmp_p
     (tmp_path / "therapy.json").write_text('{"sensitivity": 2.5, "carb_ratio": 9}')
     assert main(command) == 1
     assert "--therapy: sensitivity: 2.5 mg/dL per U is outside" in capsys.readouterr().err
+
+
+def test_forecast_shows_no_risk_as_certain(file, capsys):
+    overdose = f"{iso_utc(NOON)},,80\n"
+    file.write_text(file.read_text().replace("\n", ",\n").replace("mg_dl,", "mg_dl,bolus_u") + overdose)
+
+    assert main(["forecast", str(file)]) == 0
+
+    shown = capsys.readouterr().out
+    assert ("over 99%" in shown, "100.0%" in shown) == (True, False)
