@@ -96,8 +96,8 @@ def known_mean(values: Floats) -> float:
 
 
 def change_in(mg_dl: Floats, steps: int) -> Floats:
-    padded = np.pad(mg_dl, abs(steps), constant_values=np.nan)
-    return padded[abs(steps) + steps :][: len(mg_dl)] - mg_dl
+    gap = np.full(abs(steps), np.nan, mg_dl.dtype)
+    return np.concatenate([gap, mg_dl, gap])[abs(steps) + steps :][: len(mg_dl)] - mg_dl
 
 
 def _slope(cause: Floats, effect: Floats) -> float:

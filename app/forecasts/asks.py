@@ -28,10 +28,12 @@ from models.horizons import HORIZONS_MINUTES
 from models.results import Forecasts
 
 _FLAG_COUNTERS = [[FLAGS.labels(minutes, flag) for flag in FLAG_NAMES] for minutes in HORIZONS_MINUTES]
-# Late records get an hour to arrive. Each patient's next summary is then made at a time of their own, with an hour
+# Late records get this long to arrive. Each patient's next summary is then made at a time of their own, with as long
 # to spare before it is needed, so that a fleet's summaries never fall due together.
-_MARGIN_S = 3600
-_SCATTER_S = 7919
+_MARGIN_S = STALE_AFTER_S
+_SPREAD_S = LAG_S - 2 * _MARGIN_S
+# Steps of the golden ratio spread any number of keys most evenly.
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Ahead(NamedTuple):
@@ -77,7 +79,7 @@ class Ask(NamedTuple):
     def window(self, place: int) -> Window:
         at_s, key, clock = self.at_s, self.patient.key, self.patient.clock
         end_s, next_end_s = summary_end_s(at_s, clock), None
-        ahead_s = at_s + LAG_S - _MARGIN_S - key * _SCATTER_S % (LAG_S - 2 * _MARGIN_S)
+        ahead_s = at_s + LAG_S - _MARGIN_S - int(key * _GOLDEN % 1 * _SPREAD_S)
         # The first test only saves time. It allows for a day that a clock change shortens.
         if ahead_s >= end_s + LAG_S + DAY_S - 7200 and not self.made:
             next_end_s = later_s if (later_s := summary_end_s(ahead_s, clock)) > end_s else None

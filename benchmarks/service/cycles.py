@@ -1,6 +1,7 @@
 """Cycles (post a reading, get the forecast) against an empty route: python -m benchmarks.service.cycles"""
 
 import argparse
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import repeat
@@ -18,7 +19,15 @@ TURN_S = 3
 def processor_s(pid: int) -> float:
     """With the process's children, living or ended."""
     process = psutil.Process(pid)
-    return sum(sum(each.cpu_times()[:4]) for each in (process, *process.children()))
+    return sum(map(_own_s, (process, *process.children()))) + sum(process.cpu_times()[2:4])
+
+
+def _own_s(process: psutil.Process) -> float:
+    """By Linux's clock of that process, since psutil counts in steps of 10 ms."""
+    try:
+        return time.clock_gettime(~process.pid << 3 | 2)
+    except OSError:
+        return 0  # It has just ended, and now counts with its parent.
 
 
 class Contender:

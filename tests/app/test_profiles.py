@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from app.forecasts import profiles
+from app.forecasts.asks import Ask
+from app.patients.patient import Patient
 from glucose.clock import iso_utc
 from tests.app.helpers import DAY, HOUR, NOON, enrol, figures, forecast_at, ok, post, wave
 from tests.app.servers import run_sql
@@ -106,6 +108,15 @@ def test_the_next_summary_is_made_before_it_is_needed_at_a_time_of_each_patients
     assert max(np.diff(stored)) <= 2
     monkeypatch.setattr(profiles, "summary_until", None)
     assert all(forecast_at(client, patient, NOON + 8 * HOUR)["night"] for patient in patients)
+
+
+def test_no_round_makes_more_than_its_share_of_a_fleets_summaries():
+    fleet = [Patient.from_columns(key, "p", "UTC", "mg/dL", *[None] * 5) for key in range(1, 301)]
+    rounds_s = range(NOON + HOUR, NOON + 8 * HOUR, 300)
+
+    due = [sum(bool(Ask.of(each, at_s, 0, as_json=True).window(0).next_end_s) for each in fleet) for at_s in rounds_s]
+
+    assert (due[0], due[-1], max(np.diff(due))) == (0, 300, 5)
 
 
 def test_a_new_time_zone_brings_a_new_summary(client):
