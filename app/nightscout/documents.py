@@ -56,6 +56,22 @@ def cleaned(item: object, max_bytes: int) -> Document:
     """A copy that can be stored and sent back. Past `max_bytes` it loses its largest fields."""
     if not isinstance(item, dict):
         return {}
+    document = _whole_copy(item, max_bytes) or _cut_copy(item, max_bytes)
+    if (sent_id := document.pop("_id", None)) is not None and (text := Fields({"_id": sent_id}).text("_id")):
+        # Clients expect 24 hex digits there, so Nightscout moves any other id.
+        document.setdefault("_id" if OBJECT_ID.fullmatch(text) else "identifier", text)
+    return document
+
+
+def _whole_copy(item: Document, max_bytes: int) -> Document | None:
+    """Most documents need no cut, and are spared the look at each field."""
+    with suppress(orjson.JSONEncodeError):
+        if REJECTED not in item and WARNINGS not in item and len(text := orjson.dumps([[item]])) <= max_bytes:
+            return orjson.loads(text[2:-2])
+    return None
+
+
+def _cut_copy(item: Document, max_bytes: int) -> Document:
     fields = {}
     for name, value in item.items():
         # A cut emoji leaves half a surrogate pair. The lists stand for the depth that a reply adds.
@@ -68,11 +84,7 @@ def cleaned(item: object, max_bytes: int) -> Document:
     for name in sorted(fields, key=lambda name: -len(fields[name])) if excess > 0 else ():
         if excess > 0:
             excess -= len(fields.pop(name)) + 1
-    document = orjson.loads(b"{%b}" % b",".join(fields.values()))
-    if (sent_id := document.pop("_id", None)) is not None and (text := Fields({"_id": sent_id}).text("_id")):
-        # Clients expect 24 hex digits there, so Nightscout moves any other id.
-        document.setdefault("_id" if OBJECT_ID.fullmatch(text) else "identifier", text)
-    return document
+    return orjson.loads(b"{%b}" % b",".join(fields.values()))
 
 
 def packed(document: Document) -> str:

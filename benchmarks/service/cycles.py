@@ -13,7 +13,7 @@ from benchmarks.service.empty_route import running_empty_route
 from benchmarks.service.load import CONNECTIONS, Job, Load, drive, request
 from tests.app.servers import Postgres, run_sql, running_postgres
 
-TURN_S = 3
+TURN_S = 1.5
 
 
 def processor_s(pid: int) -> float:
@@ -58,7 +58,7 @@ class Contender:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--patients", type=int, default=300)
-    parser.add_argument("--rounds", type=int, default=4, help="all take turns, so that noise hits them alike")
+    parser.add_argument("--rounds", type=int, default=8, help="all take turns, so that noise hits them alike")
     args = parser.parse_args()
     with (
         running_postgres() as postgres,
@@ -79,7 +79,7 @@ def main() -> None:
         drive(clinic.server.port, clinic.cycles(), 1)
         for _ in range(args.rounds):
             for contender in contenders.values():
-                empty += drive(port, empty_jobs, 1)
+                empty += drive(port, empty_jobs, TURN_S / 2)
                 contender.take_turn(clinic, postgres)
         [(readings, size)] = run_sql(
             clinic.database_url, "SELECT count(*), pg_total_relation_size('readings') FROM readings"
