@@ -4,7 +4,7 @@ The effects of insulin, carbs and recent surprises are added up, and blended at 
 Nothing here is learned.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,11 +25,16 @@ DOSE_LOOKBACK_S = (_STEPS_BEFORE + 1) * STEP_S + LONGEST_DELIVERY_S
 
 _DOSE_STEPS = np.arange(-_STEPS_BEFORE, STEPS_AHEAD + 1)
 _IS_GIVEN = _DOSE_STEPS <= 0
+_PAST = slice(_STEPS_BEFORE + 1)
 # [doses' moments, effects' moments]
 _AGES_MINUTES = _STEP_MINUTES * (np.arange(-_EFFECT_STEPS_BEFORE, STEPS_AHEAD + 1) - _DOSE_STEPS[:, None])
 _INSULIN_LEFT = {insulin: insulin_left(_AGES_MINUTES, insulin) for insulin in InsulinType}
 _CARBS_LEFT = carbs_left(_AGES_MINUTES)
 _NOW = _EFFECT_STEPS_BEFORE
+# [doses' moments, the same], as far as the moment itself. A dose is not on board before it is given.
+_PAST_AGES_MINUTES = _STEP_MINUTES * (_DOSE_STEPS[_PAST] - _DOSE_STEPS[_PAST, None])
+_PAST_INSULIN_LEFT = {insulin: np.triu(insulin_left(_PAST_AGES_MINUTES, insulin)) for insulin in InsulinType}
+_PAST_CARBS_LEFT = np.triu(carbs_left(_PAST_AGES_MINUTES))
 
 # The surprise of the last half hour goes on at a rate that falls to nothing in an hour.
 _SURPRISE_SHARES = np.maximum(1 - np.arange(STEPS_AHEAD) / 11, 0) / _SURPRISE_STEPS
@@ -48,6 +53,29 @@ class Settings(NamedTuple):
     """What the person's clock shows at the moment."""
 
 
+class Doses(NamedTuple):
+    """What was given at each step as far as the moment: [rows, steps], but for the last two."""
+
+    more_u: Floats
+    """Boluses, and basal above the schedule."""
+    less_u: Floats
+    carbs_g: Floats
+    sensitivity_mg_dl: Floats
+    insulin: NDArray[np.object_]
+    age_s: Keys
+
+    def on_board_at_each_step(self) -> tuple[Floats, Floats, Floats]:
+        """Of `more_u`, `less_u` and `carbs_g`."""
+        left = _by_insulin(np.stack([self.more_u, self.less_u], 1), self.insulin, _PAST_INSULIN_LEFT)
+        return left[:, 0], left[:, 1], self.carbs_g @ _PAST_CARBS_LEFT
+
+    def effect_of(self, shares: Floats) -> tuple[Floats, Floats]:
+        """These shares of `more_u` alone: the units on board, and the fall that they bring, as in `Effects`."""
+        units = shares * self.more_u
+        left = _by_insulin(np.stack([units, units * self.sensitivity_mg_dl], 1), self.insulin, _INSULIN_LEFT)
+        return left[:, 0, _NOW], _since_origin(left[None, :, 1], self.age_s)[0, :, -STEPS_AHEAD:]
+
+
 class Effects(NamedTuple):
     """One row for each moment."""
 
@@ -64,6 +92,7 @@ class Effects(NamedTuple):
     rise_mg_dl: Floats
     """By `carbs_g` alone."""
     untreated_change_mg_dl: Floats
+    doses: Doses
 
 
 def effects(events: NDArray[np.void], at_keys: Keys, age_s: Keys, grid: GlucoseGrid, settings: Settings) -> Effects:
@@ -77,10 +106,8 @@ def effects(events: NDArray[np.void], at_keys: Keys, age_s: Keys, grid: GlucoseG
     more_u, less_u = given.bolus_u + np.maximum(net_basal_u, 0), np.maximum(-net_basal_u, 0)
 
     amounts = np.stack([more_u * sensitivity, less_u * sensitivity, more_u, more_u * _IS_GIVEN, less_u * _IS_GIVEN], 1)
-    left = np.empty((*amounts.shape[:2], _AGES_MINUTES.shape[1]))
-    for insulin in set(settings.insulin):
-        uses = np.array([one is insulin for one in settings.insulin])
-        left[uses] = amounts[uses] @ _INSULIN_LEFT[insulin]
+    insulin = np.array(settings.insulin, object)
+    left = _by_insulin(amounts, insulin, _INSULIN_LEFT)
     carbs_left_mg_dl = (given.carbs_g * sensitivity / carb_ratio) @ _CARBS_LEFT
     fall, missed_rise, rise = _since_origin(np.stack([left[:, 0], left[:, 1], carbs_left_mg_dl]), age_s)
     acting_u, more_on_board_u, missed_u = left[:, 2:, _NOW].T
@@ -92,7 +119,17 @@ def effects(events: NDArray[np.void], at_keys: Keys, age_s: Keys, grid: GlucoseG
         fall_mg_dl=fall[:, -STEPS_AHEAD:],
         rise_mg_dl=rise[:, -STEPS_AHEAD:],
         untreated_change_mg_dl=_with_recent_course(rise + missed_rise - fall, grid),
+        doses=Doses(more_u[:, _PAST], less_u[:, _PAST], given.carbs_g[:, _PAST], sensitivity[:, _PAST], insulin, age_s),
     )
+
+
+def _by_insulin(amounts: Floats, insulin: NDArray[np.object_], curves: Mapping[InsulinType, Floats]) -> Floats:
+    """[rows, series, doses' moments] to what is left of them, each row by the curve of its own insulin."""
+    left = np.empty((*amounts.shape[:2], curves[InsulinType.RAPID].shape[1]))
+    for kind in set(insulin.tolist()):
+        uses = insulin == kind
+        left[uses] = amounts[uses] @ curves[kind][: amounts.shape[2]]
+    return left
 
 
 def _since_origin(left_mg_dl: Floats, age_s: Keys) -> Floats:

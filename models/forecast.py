@@ -95,7 +95,7 @@ def _answer(made: Forecasts, queries: Sequence[Query], at_s: Keys, moments: Mome
     made.insulin_on_board_u[:], made.carbs_on_board_g[:] = found.insulin_u, found.carbs_g
     made.untreated[has_settings] = (made.glucose_mg_dl[:, None] + found.untreated_change_mg_dl)[has_settings]
 
-    verdict = judge(found, habits, made.glucose_mg_dl, settings, has_settings)
+    verdict = judge(found, habits, grid, settings, has_settings)
     _guard(made, verdict, grid)
     _finish(made, verdict)
 

@@ -13,7 +13,7 @@ from glucose.deliveries import STEP_S
 from glucose.grid import Floats, GlucoseGrid
 from glucose.habit import SENSITIVITY_RULE, Habit, unexplained_insulin_u
 from glucose.levels import HIGH_MG_DL, LOW_MG_DL, URGENT_LOW_MG_DL
-from glucose.physiology import Effects, Settings
+from glucose.physiology import Doses, Effects, Settings
 from glucose.therapy import STEPS_PER_DAY
 from models.doubts import Doubt
 from models.horizons import HORIZON_STEPS
@@ -27,6 +27,8 @@ _LARGE_BOLUS_MARGIN = 1.1
 # With no habit yet: this much, or half the daily boluses that given settings imply if that is less.
 _NEW_PATIENT_U = 15
 _NEW_PATIENT_MG_DL = SENSITIVITY_RULE / 4
+# An overdose is over once its part beyond the limit can lower glucose by less than this.
+_SPENT_MG_DL = 50
 # More than these on board is rare in the logs that the models learned from. A habit can raise them.
 _UNUSUAL_INSULIN_U = 15
 _UNUSUAL_CARBS_G = 150
@@ -57,7 +59,8 @@ class Verdict(NamedTuple):
     """Once all the insulin has acted."""
 
 
-def judge(effects: Effects, habits: Floats, mg_dl: Floats, settings: Settings, has_settings: NDArray) -> Verdict:
+def judge(effects: Effects, habits: Floats, grid: GlucoseGrid, settings: Settings, has_settings: NDArray) -> Verdict:
+    mg_dl = grid.mg_dl[:, -1]
     step_of_day = settings.local_time_s // STEP_S % STEPS_PER_DAY
     in_force = settings.by_time_of_day[np.arange(len(mg_dl)), :, step_of_day].T
     habit = habits.T
@@ -74,6 +77,11 @@ def judge(effects: Effects, habits: Floats, mg_dl: Floats, settings: Settings, h
     large_bolus_u = np.where(is_new, _UNUSUAL_MARGIN, _LARGE_BOLUS_MARGIN) * habit[Habit.LARGE_BOLUS_U]
     limit_u = np.fmax(np.where(is_new, new_limit_u, own_limit_u), large_bolus_u)
     insulin_share = _share(unexplained_u - limit_u, effects.acting_u)
+    beyond_u, fall = insulin_share * effects.acting_u, insulin_share[:, None] * effects.fall_mg_dl
+    if len(rows := np.flatnonzero(effects.doses.more_u.sum(axis=1) > limit_u)):
+        doses = Doses._make(column[rows] for column in effects.doses)
+        earlier = _earlier_excess(doses, grid.mg_dl[rows], *np.array([limit_u, sensitivity, carb_ratio])[:, rows, None])
+        beyond_u[rows], fall[rows] = np.maximum(beyond_u[rows], earlier[0]), np.maximum(fall[rows], earlier[1])
     uncovered_limit_u = _unusual(_UNUSUAL_CARBS_G / carb_ratio, habit[Habit.PEAK_SHORTFALL_U])
     carbs_share = _share(meal_u - net_u - uncovered_limit_u, meal_u)
     is_large = (
@@ -85,13 +93,37 @@ def judge(effects: Effects, habits: Floats, mg_dl: Floats, settings: Settings, h
         | (effects.missed_u > _UNUSUAL_MISSED_BASAL_HOURS * settings.by_time_of_day[:, 2].mean(axis=1))
     )
     return Verdict(
-        excess_insulin=insulin_share > 0,
+        excess_insulin=beyond_u > 0,
         excess_carbs=carbs_share > 0,
-        unusual_dose=is_large | (insulin_share > 0) | (carbs_share > 0),
-        fall=insulin_share[:, None] * effects.fall_mg_dl,
+        unusual_dose=is_large | (beyond_u > 0) | (carbs_share > 0),
+        fall=fall,
         rise=carbs_share[:, None] * effects.rise_mg_dl,
-        whole_fall=insulin_share * effects.acting_u * in_force[0],
+        whole_fall=beyond_u * in_force[0],
     )
+
+
+def _earlier_excess(
+    doses: Doses, mg_dl: Floats, limit_u: Floats, sensitivity: Floats, carb_ratio: Floats
+) -> tuple[Floats, Floats]:
+    """The units on board, and their fall, of what was beyond the limit at any step of the last hours.
+
+    An overdose sinks under the limit just when it acts most. Carbs and high glucose since then still account for it.
+    """
+    steps = mg_dl.shape[1]
+    more_u, less_u, carbs_g = (series[:, -steps:] for series in doses.on_board_at_each_step())
+    later_carbs_g = (doses.carbs_g.sum(axis=1, keepdims=True) - doses.carbs_g.cumsum(axis=1))[:, -steps:]
+    excess_u = unexplained_insulin_u(
+        more_u - less_u, carbs_g + later_carbs_g, _peak_since(mg_dl), sensitivity, carb_ratio
+    )
+    shares = np.zeros(doses.more_u.shape)
+    shares[:, -steps:] = _share(excess_u - limit_u, more_u)
+    left_u, fall = doses.effect_of(_peak_since(shares))
+    kept = _share(left_u - _SPENT_MG_DL / sensitivity[:, 0], left_u)
+    return kept * left_u, kept[:, None] * fall
+
+
+def _peak_since(series: Floats) -> Floats:
+    return np.maximum.accumulate(series[:, ::-1], axis=1)[:, ::-1]
 
 
 def take_over(made: Forecasts, verdict: Verdict) -> None:

@@ -42,6 +42,36 @@ def test_an_overdose_shows_for_a_patient_with_no_dose_history(method):
     assert all("unusual_dose" in codes for codes in reasons_of(made))
 
 
+@pytest.mark.parametrize("minutes_ago", [110, 150, 200])
+def test_an_overdose_still_warns_while_it_acts_though_less_than_the_limit_is_on_board(minutes_ago):
+    readings, overdose = series([150] * 70 + list(range(146, 109, -4))), [bolus(NOON - 60 * minutes_ago, 25)]
+
+    made = forecast_of(history_of(readings, overdose))
+
+    assert made.insulin_on_board_u[0] < 15
+    assert "excess_insulin" in warnings_of(made)
+    assert made.value[0, -1] < forecast_of(history_of(readings)).value[0, -1] - 15
+
+
+@pytest.mark.parametrize(
+    ("minutes_ago", "carbs", "later_bolus_u"), [(330, [], 0), (330, [], 6), (120, [Carbs(NOON - HOUR, 120)], 0)]
+)
+def test_an_overdose_is_over_once_it_is_spent_or_eaten_for(minutes_ago, carbs, later_bolus_u):
+    doses = [bolus(NOON - 60 * minutes_ago, 25), bolus(NOON, later_bolus_u)]
+
+    assert not forecast_of(history_of(FLAT, doses, carbs)).excess_insulin[0]
+
+
+def test_a_later_bolus_never_softens_an_earlier_overdose():
+    made = [
+        forecast_of(history_of(series([250] * 80), [bolus(NOON - 3 * HOUR, 26), bolus(NOON, units)]), method="ar2")
+        for units in (0, 0.5, 3, 10, 20)
+    ]
+
+    assert all(each.excess_insulin[0] for each in made)
+    assert np.diff([each.value[0, HORIZON_STEPS] for each in made], axis=0).max() <= 0.01
+
+
 def test_the_limit_is_the_persons_own():
     def warns(units, scale):
         return forecast_of(with_habit([bolus(NOON, units)], scale=scale)).excess_insulin[0]
