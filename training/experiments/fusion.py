@@ -1,7 +1,14 @@
 """Three personal base models and four ways to fuse them, at 120 minutes, under 4-fold cross-validation.
 
 De Bois, El Yacoubi and Ammi, "Model Fusion to Enhance the Clinical Acceptability of Long-Term Glucose Predictions",
-2019, table I.
+2019, table I. `dcp_mse` is its DCP 1, and `dcp` its DCP 2.
+
+Departures, besides those of the base models in `six_models`:
+- The fusion networks learn on the days that fitted their bases, and stop early on the tuning quarter. They read the
+  newest forecasts and the changes between forecasts, and `acp` corrects the mean of the bases.
+- Gamma, sigma and AWA's forgetting factor are the published ones, with no search. AWA remembers five hours.
+- dRMSE is in mg/dL/min. The paper gives another unit, which does not fit its formula.
+- The table of real people is ours. A step there is 5 minutes, and not 1.
 """
 
 from collections.abc import Callable, Mapping

@@ -1,7 +1,14 @@
 """The ablation from N-BEATS to the deep residual network: a global model of six people, fine-tuned for each.
 
 Rubin-Falcone, Fox and Wiens, "Deep Residual Time-Series Forecasting: Application to Blood Glucose Prediction", 2020,
-sections 3 and 4.
+sections 3 and 4. Each of the first five variants adds to the one before.
+
+Departures:
+- The six are `train` people who log doses, and have no fingersticks. Pre-training uses the other `train` people, many
+  of whom log no doses, and not Tidepool's 15 million readings.
+- One model forecasts to 60 minutes and is scored at 30 and 60. The paper fits one for each.
+- Gaps of up to 21 minutes in the input are interpolated, and only longer ones are marked as missing.
+- The loss weights are not searched. Neither backcasting every variable nor the extra losses on plain N-BEATS is tried.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,11 @@
 
 De Bois, El Yacoubi and Ammi, "Study of Short-Term Personalized Glucose Predictive Models on Type-1 Diabetic Children",
 2019, table I.
+
+Departures, besides those that each method's file gives:
+- `ffnn` and `lstm` start from random weights, and not from a model of one child.
+- When compact, `lstm` takes 600 steps with no recurrent dropout, and `gp_rbf` and `svr` learn from 2,000 origins.
+- An origin whose truth lies in another part of the split is dropped.
 """
 
 from dataclasses import replace

@@ -5,6 +5,13 @@ Gómez, "Thesis on Neural Networks and Transfer-Learning for Blood Glucose Forec
 
 The thesis scores every step up to a horizon, not the last alone. It does not say so, but its Clarke shares are whole
 counts out of its 5,786 test windows times 6, 12 and 18 steps.
+
+Departures:
+- The thesis moves between groups with type 1 diabetes. Our target is the `transfer` split, which mostly has none.
+- Windows with gaps are kept, where the thesis uses only unbroken stretches and drops repeated windows.
+- One model forecasts to 90 minutes, where it fits one for each horizon. Glucose is on a fixed scale, not standardised.
+- It names no activation for `small_ffnn`, and no strength for gradient reversal. We use ELU and 0.1.
+- The `target only` rows are ours.
 """
 
 from collections.abc import Callable, Sequence
