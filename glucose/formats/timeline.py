@@ -18,7 +18,7 @@ from glucose.formats.errors import MAX_ROWS, FormatError, RecordError, too_many_
 from glucose.formats.options import DateOrder
 from glucose.formats.tables import Row
 from glucose.formats.timestamps import StampReader, zone_named
-from glucose.formats.wall_clock import ClockDoubt, is_newest_first, place
+from glucose.formats.wall_clock import ClockDoubt, is_newest_first, lacks_half_of_day, place
 
 Columns = Sequence[int | None]
 _BATCH_ROWS = 256
@@ -174,7 +174,10 @@ class _Moments:
     def _place(self, positions: list[int], zone: tzinfo | None) -> None:
         if zone is None:
             raise timezone_required()
-        placement = place([self.times_s[position] for position in positions], zone)
+        walls_s = [self.times_s[position] for position in positions]
+        if lacks_half_of_day(walls_s):
+            raise FormatError("unreadable_time", "the times have 12 hours but no AM or PM: export with a 24-hour clock")
+        placement = place(walls_s, zone)
         for position, time_s in zip(positions, placement.times_s, strict=True):
             self.times_s[position] = time_s
         for at, doubt in placement.doubts.items():

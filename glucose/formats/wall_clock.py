@@ -14,6 +14,7 @@ from glucose.clock import DAY_S, to_datetime
 _JITTER_S = 120
 # A file with fewer of its steps in one direction than this is not in order of time.
 _ORDERED_SHARE = 0.75
+_SLOWEST_SENSOR_S = 16 * 60
 
 
 class ClockDoubt(Enum):
@@ -36,6 +37,14 @@ class Placement:
 
 def is_newest_first(times_s: Sequence[int]) -> bool:
     return sum(map(gt, times_s, times_s[1:])) > sum(map(lt, times_s, times_s[1:]))
+
+
+def lacks_half_of_day(walls_s: Sequence[int]) -> bool:
+    """A 12-hour clock with no AM or PM: it has only the hours 1 to 12, and goes from 12:55 to 1:00 of the same day."""
+    return all(1 <= wall_s % DAY_S // 3600 <= 12 for wall_s in walls_s) and any(
+        one // DAY_S == other // DAY_S and abs(one - other) >= DAY_S // 2 - _SLOWEST_SENSOR_S
+        for one, other in pairwise(walls_s)
+    )
 
 
 def place(walls_s: Sequence[int], zone: tzinfo) -> Placement:

@@ -88,3 +88,13 @@ def test_days_in_a_row_settle_nothing_without_the_night_between():
 def test_mongos_double_is_a_time():
     entry = {"type": "sgv", "sgv": 110, "date": {"$numberDouble": "1.77347551E+12"}}
     assert times(json.dumps([entry])) == ["2026-03-14T08:05:10Z"]
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_12_hour_clock_with_no_am_or_pm_is_refused_and_a_morning_is_not(direction):
+    def at(*clocks):
+        return column(*(f"14/3/2024, {clock}" for clock in clocks[::direction]))
+
+    with pytest.raises(FormatError, match="no AM or PM"):
+        read(at("12:45:00", "12:50:00", "12:55:00", "01:00:00", "01:05:00"))
+    assert len(times(at("01:00:00", "01:05:00", "07:00:00", "12:55:00"))) == 4
