@@ -39,7 +39,7 @@ def exchanged(secret: str, claims: Mapping[str, object]) -> str:
 
 
 def offered_digests(request: Request) -> list[str]:
-    query = request.query_params
+    query = _query_of(request)
     secrets = [request.headers.get("api-secret"), query.get("token"), query.get("secret"), query.get("api_secret")]
     digests = [digest_of_sha1(_sha1_of(secret)) for secret in secrets if secret]
     scheme, _, token = request.headers.get("authorization", "").partition(" ")
@@ -49,6 +49,11 @@ def offered_digests(request: Request) -> list[str]:
     return list(dict.fromkeys(digests))
 
 
+def _query_of(request: Request) -> Mapping[str, str]:
+    """Most uploads have none, and are spared its parsing."""
+    return request.query_params if request.scope["query_string"] else {}
+
+
 def _sha1_of(secret: str) -> str:
     text = secret.strip()
     return text if _SHA1.fullmatch(text) else sha1(text.encode(errors="replace")).hexdigest()
@@ -56,7 +61,7 @@ def _sha1_of(secret: str) -> str:
 
 async def _authorize(request: Request, parts: Parts, *, to_write: bool = False, patience_s: float = 0) -> Parts:
     """The admin and the clinic name their patient with `?patient=`. Nightscout answers 401 where /v1 says 403."""
-    directory, named_id = parts[Directory], request.query_params.get("patient")
+    directory, named_id = parts[Directory], _query_of(request).get("patient")
     refusal = "the API secret must be a patient's token: it is missing, unknown, revoked or expired"
     # An app may hold an old secret beside a good token.
     for digest in offered_digests(request):

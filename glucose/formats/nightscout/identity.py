@@ -26,7 +26,7 @@ def stable_id(treatment: object) -> str | None:
     """
     fields = Fields(treatment)
     key = fields.text(*_ID_KEYS)
-    if _may_share_id(fields):
+    if key and _may_share_id(fields):
         with suppress(RecordError):
             key += f"@{time_in(fields, TREATMENT_TIME_KEYS, ZoneInfo('UTC')) or ''}"
     return _storable(key)
