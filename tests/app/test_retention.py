@@ -76,8 +76,10 @@ def test_old_alerts_go_with_their_deliveries_unless_they_are_open(client, databa
             sense(client, patient, mg_dl)
             settle(client)
     [still_open, _] = alerts_of(client, patient)
+    # Its reading stays, or the open one would be withdrawn.
+    run_sql(database_url, f"UPDATE alerts SET raised_s = raised_s - {40 * DAY}, cleared_s = cleared_s - {40 * DAY}")
 
-    sweep(client, int(time.time()) + 60)
+    sweep(client, int(time.time()) - 20 * DAY)
 
     assert [alert["id"] for alert in alerts_of(client, patient)] == [still_open["id"]]
     assert run_sql(database_url, "SELECT DISTINCT alert_id FROM deliveries") == [(still_open["id"],)]

@@ -3,6 +3,7 @@ from playwright.sync_api import expect
 from tests.app.alerts.receivers import Receiver
 from tests.app.alerts.support import alerts_of, sense
 from tests.app.helpers import ok
+from tests.app.servers import eventually
 from tests.app.web.browser import PHONE
 from tests.app.web.helpers import MARKUP, address_of, live_patient, overflows_sideways
 
@@ -34,8 +35,10 @@ def test_an_alert_comes_by_the_stream_is_snoozed_worsens_and_clears(client, visi
     expect(page.get_by_role("region", name="Alerts", exact=True).get_by_text("lasted")).to_have_count(2)
 
 
-def test_the_silence_that_raises_no_data_is_set_on_the_page(client, visit):
+def test_the_silence_that_raises_no_data_is_set_on_the_page(client, database, visit):
     page = visit(token=live_patient(client, [120] * 12, age_s=300).token)
+    # The feed must first have been found live.
+    eventually(lambda: database.execute("SELECT 1 FROM watches WHERE episodes IS NOT NULL").fetchall())
 
     page.get_by_role("button", name="Change when to warn").click()
     page.get_by_label("No data, after").fill("4")
