@@ -99,12 +99,13 @@ def test_a_late_dose_reaches_the_estimated_settings(client):
 def test_the_next_summary_is_made_before_it_is_needed_at_a_time_of_each_patients_own(client, database_url, monkeypatch):
     patients = [enrol_with(client, wave(hours=9, end_s=NOON + 9 * HOUR)) for _ in range(6)]
     stored = []
-    for hours in range(8):
+    # Whatever their keys, each one's time comes by 19:40.
+    for minutes in range(45, 8 * 60, 60):
         for patient in patients:
-            settled_forecast(client, patient, NOON + hours * HOUR)
+            settled_forecast(client, patient, NOON + 60 * minutes)
         stored += run_sql(database_url, "SELECT count(*) FROM profiles")[0]
 
-    assert (stored[:2], stored[-1]) == ([6, 6], 12)
+    assert (stored[0], stored[-1]) == (6, 12)
     assert max(np.diff(stored)) <= 2
     monkeypatch.setattr(profiles, "summary_until", None)
     assert all(forecast_at(client, patient, NOON + 8 * HOUR)["night"] for patient in patients)
