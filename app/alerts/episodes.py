@@ -5,7 +5,7 @@ from collections.abc import Mapping, Set
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from app.alerts.codes import ALL_CODES, MEASURED_LOWS, Code, Step
+from app.alerts.codes import MEASURED_LOWS, Code, Step
 from app.alerts.observations import Observation
 from app.alerts.rules import BLIND_REPEAT_MINUTES, FORGOTTEN_AFTER_MINUTES, RULES
 from models.forecast import STALE_AFTER_S
@@ -30,6 +30,12 @@ class Episode:
     told: list[str] = field(default_factory=list)
     overtaken: list[str] = field(default_factory=list)
     """Those of `told` who have since heard of something graver."""
+
+    def tell(self, hearers: list[str]) -> str:
+        """Gives the alert's id, which is made at the first telling."""
+        self.alert_id = self.alert_id or secrets.token_hex(8)
+        self.told = sorted({*self.told, *hearers})
+        return self.alert_id
 
 
 class Event(NamedTuple):
@@ -169,21 +175,15 @@ class Episodes:
         episode, rule = self.open[code], RULES[code]
         episode.sounded_s, episode.snoozed_until_s = now_s, None
         graver = (rule.under & self.open.keys()) | (begun & {rule.yields_to})
-
-        def is_gravest_of(codes: frozenset[Code]) -> bool:
-            return code in codes and not graver & codes
-
-        hearers = [name for name, codes in listeners.items() if is_gravest_of(codes)]
-        if not (hearers or is_gravest_of(ALL_CODES)):
+        hearers = _hearers(code, graver, listeners)
+        if graver and not hearers:
             return None
         step = Step.REPEATED if episode.alert_id else Step.RAISED
-        episode.alert_id = episode.alert_id or secrets.token_hex(8)
         episode.is_acknowledged = False
-        episode.told = sorted({*episode.told, *hearers})
         for lesser_code, lesser in self.open.items():
             if code in RULES[lesser_code].under:
                 lesser.overtaken = sorted({*lesser.overtaken, *hearers})
-        return Event(step, code, episode.alert_id, hearers)
+        return Event(step, code, episode.tell(hearers), hearers)
 
     def _tell_newcomers(self, now_s: int, listeners: Listeners, sounded: list[Code]) -> list[Event]:
         """Whoever subscribes during an alert would else wait for its repeat, and some have none."""
@@ -194,11 +194,9 @@ class Episodes:
             if not newcomers or code in sounded or not self._is_still_news(code, now_s):
                 continue
             episode, graver = self.open[code], RULES[code].under & self.open.keys()
-            if hearers := [name for name, codes in newcomers.items() if code in codes and not graver & codes]:
+            if hearers := _hearers(code, graver, newcomers):
                 is_retold = episode.alert_id is not None
-                episode.alert_id = episode.alert_id or secrets.token_hex(8)
-                episode.told = sorted({*episode.told, *hearers})
-                events.append(Event(Step.RAISED, code, episode.alert_id, hearers, is_retold=is_retold))
+                events.append(Event(Step.RAISED, code, episode.tell(hearers), hearers, is_retold=is_retold))
         return events
 
     def _is_still_news(self, code: Code, now_s: int) -> bool:
@@ -207,6 +205,11 @@ class Episodes:
         is_current = self.latest is not None and now_s <= self.latest.time_s + STALE_AFTER_S
         # A prediction goes out of date with its reading.
         return is_current or code is Code.NO_DATA or RULES[code].repeat_minutes is not None
+
+
+def _hearers(code: Code, graver: Set[Code], listeners: Listeners) -> list[str]:
+    """Those who want this code, and none of the graver ones."""
+    return [name for name, codes in listeners.items() if code in codes and not graver & codes]
 
 
 def _has_come(time_s: int | None, now_s: int) -> bool:
