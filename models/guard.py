@@ -80,8 +80,10 @@ def judge(effects: Effects, habits: Floats, grid: GlucoseGrid, settings: Setting
     beyond_u, fall = insulin_share * effects.acting_u, insulin_share[:, None] * effects.fall_mg_dl
     if len(rows := np.flatnonzero(effects.doses.more_u.sum(axis=1) > limit_u)):
         doses = Doses._make(column[rows] for column in effects.doses)
-        earlier = _earlier_excess(doses, grid.mg_dl[rows], *np.array([limit_u, sensitivity, carb_ratio])[:, rows, None])
-        beyond_u[rows], fall[rows] = np.maximum(beyond_u[rows], earlier[0]), np.maximum(fall[rows], earlier[1])
+        earlier_u, earlier_fall = _earlier_excess(
+            doses, grid.mg_dl[rows], limit_u[rows, None], sensitivity[rows, None], carb_ratio[rows, None]
+        )
+        beyond_u[rows], fall[rows] = np.maximum(beyond_u[rows], earlier_u), np.maximum(fall[rows], earlier_fall)
     uncovered_limit_u = _unusual(_UNUSUAL_CARBS_G / carb_ratio, habit[Habit.PEAK_SHORTFALL_U])
     carbs_share = _share(meal_u - net_u - uncovered_limit_u, meal_u)
     is_large = (

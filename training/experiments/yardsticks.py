@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import torch
 
+from glucose.metrics.cg_ega import Region
 from models.horizons import TRAJECTORY_MINUTES
 from models.scoring.baselines import damped_mg_dl
 from training.experiments.findings import Figures, Results
@@ -12,7 +13,7 @@ from training.methods.persistence import Persistence
 from training.samples import Samples
 from training.settings import Settings
 
-REGIONS = ("hypo", "eu", "hyper")
+REGIONS = tuple(region.name.lower() for region in Region)
 
 
 class _Damped(Method):
