@@ -100,12 +100,12 @@ def test_the_next_summary_is_made_before_it_is_needed_at_a_time_of_each_patients
     patients = [enrol_with(client, wave(hours=9, end_s=NOON + 9 * HOUR)) for _ in range(6)]
     stored = []
     # Whatever their keys, each one's time comes by 19:40.
-    for minutes in range(45, 8 * 60, 60):
+    for minutes in (0, 60, *range(105, 8 * 60, 60)):
         for patient in patients:
             settled_forecast(client, patient, NOON + 60 * minutes)
         stored += run_sql(database_url, "SELECT count(*) FROM profiles")[0]
 
-    assert (stored[0], stored[-1]) == (6, 12)
+    assert (stored[:2], stored[-1]) == ([6, 6], 12)
     assert max(np.diff(stored)) <= 2
     monkeypatch.setattr(profiles, "summary_until", None)
     assert all(forecast_at(client, patient, NOON + 8 * HOUR)["night"] for patient in patients)
